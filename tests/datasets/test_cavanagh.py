@@ -7,7 +7,9 @@ from mddnet.datasets.base import Source
 from mddnet.datasets.blocks import find_blocks, spans_of
 from mddnet.datasets.cavanagh import read_blocks
 from mddnet.errors import UserError
-from tests.support.layouts import kept, load, read_tsv, reasons, write_ds003478, write_predict, write_rows
+from tests.support.cohorts import kept, load, reasons
+from tests.support.layouts.cavanagh import write_ds003478, write_predict
+from tests.support.layouts.files import read_tsv, write_rows
 
 
 @pytest.fixture(scope="module")

@@ -10,8 +10,10 @@ import pytest
 from mddnet.cli.config import compose_config
 from mddnet.datasets.download import Download
 from mddnet.errors import UserError
+from tests.support.cohorts import kept, load, reasons
 from tests.support.file_server import serving, write_file_list
-from tests.support.layouts import kept, load, read_tsv, reasons, write_ds003478
+from tests.support.layouts.cavanagh import write_ds003478
+from tests.support.layouts.files import read_tsv
 
 NAME = "H S1 EC.edf"
 SIZE = 400_000

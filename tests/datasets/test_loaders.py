@@ -1,11 +1,13 @@
-import json
 import shutil
 
 import pytest
 
 from mddnet.errors import UserError
-from tests.support import layouts
-from tests.support.layouts import kept, load, reasons, write_rows
+from tests.support.cohorts import kept, load, reasons
+from tests.support.layouts.lemon import LEMON_META, write_lemon
+from tests.support.layouts.listed import write_connectomes, write_table
+from tests.support.layouts.modma import write_modma
+from tests.support.layouts.mumtaz import write_mumtaz
 
 
 @pytest.fixture(scope="module")
@@ -13,10 +15,10 @@ def written(tmp_path_factory):
     """Each layout, written when first asked for."""
     roots = {}
 
-    def root_of(name, *arguments):
-        if (name, arguments) not in roots:
-            roots[name, arguments] = getattr(layouts, f"write_{name}")(tmp_path_factory.mktemp(name), *arguments)
-        return roots[name, arguments]
+    def root_of(write, *arguments):
+        if (write, arguments) not in roots:
+            roots[write, arguments] = write(tmp_path_factory.mktemp(write.__name__), *arguments)
+        return roots[write, arguments]
 
     return root_of
 
@@ -36,7 +38,7 @@ def test_without_a_folder_it_says_how_to_obtain_the_data(name, address, tmp_path
 
 
 def test_mumtaz_names(written):
-    cohort = load("mumtaz", written("mumtaz", 2), "dataset.condition=both")
+    cohort = load("mumtaz", written(write_mumtaz, 2), "dataset.condition=both")
     files = {r.file: (r.subject, r.condition, r.diagnosis) for r in cohort.recordings}
     assert len(files) == 19
     assert files["MDD S7  EC.edf"] == ("MDD S7", "closed", 1)
@@ -52,18 +54,18 @@ def test_the_real_mumtaz_folder(shared_data):
 
 @pytest.mark.parametrize(("release", "first"), [("mat", "02010002"), ("bids", "sub-001")])
 def test_modma(written, release, first):
-    cohort = load("modma", written("modma", release, 1))
+    cohort = load("modma", written(write_modma, release, 1))
     assert [(r.diagnosis, r.scores["phq9"], r.age) for r in kept(cohort)] == [
         (int(n < 4), 15 + n if n < 4 else n - 4, 20 + n) for n in range(8)
     ]
     assert (kept(cohort)[0].subject, kept(cohort)[0].sex, kept(cohort)[0].source.reference) == (first, "female", "Cz")
     assert not cohort.warnings
     with pytest.raises(UserError, match="eyes closed"):
-        load("modma", written("modma", release, 1), "dataset.condition=open")
+        load("modma", written(write_modma, release, 1), "dataset.condition=open")
 
 
 def test_raw_lemon(written):
-    cohort = load("lemon", written("lemon", "raw"), "dataset.condition=both", task="regression", target="hdrs")
+    cohort = load("lemon", written(write_lemon, "raw"), "dataset.condition=both", task="regression", target="hdrs")
     assert list(reasons(cohort)) == ["sub-010007"]
     assert len(kept(cohort)) == 14
     assert {(r.condition, r.source.spans) for r in kept(cohort)} == {("closed", ((10, 22),)), ("open", ((2, 8),))}
@@ -71,7 +73,7 @@ def test_raw_lemon(written):
 
 
 def test_preprocessed_lemon(written):
-    cohort = load("lemon", written("lemon", "preprocessed"), "dataset.condition=open", "dataset.ages=[20,35]")
+    cohort = load("lemon", written(write_lemon, "preprocessed"), "dataset.condition=open", "dataset.ages=[20,35]")
     assert set(reasons(cohort)) == {"sub-010002", "sub-010004"}
     last = kept(cohort)[-1]
     assert (last.file, last.age, last.sex, last.diagnosis) == ("sub-010229/sub-010229_E0.set", 27.5, "male", 0)
@@ -81,7 +83,7 @@ def test_preprocessed_lemon(written):
 def test_the_real_lemon_tables_know_a_person_under_both_ids(shared_data, tmp_path, scheme):
     for name in ("sub-010003", "sub-032302", "sub-032314"):
         (tmp_path / f"{name}_EC.set").touch()
-    shutil.copyfile(shared_data / "lemon" / scheme / layouts.LEMON_META, tmp_path / layouts.LEMON_META)
+    shutil.copyfile(shared_data / "lemon" / scheme / LEMON_META, tmp_path / LEMON_META)
     with pytest.raises(UserError, match=r"name_match\.csv"):
         load("lemon", tmp_path)
     shutil.copyfile(shared_data / "lemon/name_match.csv", tmp_path / "name_match.csv")
@@ -93,80 +95,21 @@ def test_the_real_lemon_tables_know_a_person_under_both_ids(shared_data, tmp_pat
     assert reasons(cohort) == {"sub-010003": "a second copy of sub-010003_EC.set"}
 
 
-def test_bids_reads_its_sidecars(written):
-    cohort = load("bids", written("bids", 8), "dataset.condition=both")
-    assert len(kept(cohort)) == len(cohort.recordings) == 20
-    assert {r.subject: (r.diagnosis, r.scores["bdi"]) for r in cohort.recordings} == {
-        f"sub-0{n}": (bdi > 13, bdi) for n, bdi in enumerate(layouts.EIGHT_BDI, 1)
-    }
-    assert {(r.mains, r.source.reference) for r in cohort.recordings} == {(60, "linked_ears")}
-    assert {r.subject for r in cohort.recordings if r.source.bad_channels == ("O2",)} == {"sub-02"}
-    assert {(r.condition, r.source.spans) for r in cohort.recordings} == {
-        ("open", ((0, 3),)),
-        ("closed", ((4, 86400),)),
-    }
-    assert cohort.about[0].licence == "CC0"
-
-
-def test_bids_sessions_runs_and_tasks(written):
-    root = written("bids", 8)
-    assert [r.subject for r in load("bids", root, "dataset.sessions=02").recordings] == ["sub-01"]
-    assert [r.subject for r in load("bids", root, "dataset.runs=[2]").recordings] == ["sub-02"]
-    oddball = load("bids", root, "dataset.task=oddball")
-    assert [(r.condition, r.mains, r.source.spans) for r in oddball.recordings] == [(None, None, None)]
-    assert "whether the eyes were closed" in oddball.warnings[-1]
-    with pytest.raises(UserError, match=r"dataset.task.*It has: oddball, rest"):
-        load("bids", root, "dataset.task=sleep")
-
-
-@pytest.fixture
-def bare_bids(tmp_path):
-    for subject in ("a", "b", "c"):
-        for task in ("EC", "eyesopen"):
-            write_rows(tmp_path / f"sub-{subject}/eeg/sub-{subject}_task-{task}_eeg.edf", [])
-    write_rows(tmp_path / "participants.tsv", [["participant_id", "group"], ["sub-a", 1], ["b", 0]])
-    return tmp_path
-
-
-def test_bids_takes_conditions_from_names_and_scores_from_phenotype(bare_bids):
-    rows = [["participant_id", "session_id", "bdi"], ["sub-a", "ses-1", 20], ["sub-b", "ses-1", 2]]
-    write_rows(bare_bids / "phenotype/mood.tsv", rows)
-    cohort = load("bids", bare_bids, task="regression", target="bdi")
-    assert [(r.file, r.scores) for r in kept(cohort)] == [
-        ("sub-a/eeg/sub-a_task-EC_eeg.edf", {"bdi": 20}),
-        ("sub-b/eeg/sub-b_task-EC_eeg.edf", {"bdi": 2}),
-    ]
-    assert reasons(cohort) == {"sub-c": "not in participants.tsv"}
-
-
-def test_bids_levels_overrule_the_usual_meaning_of_1(bare_bids):
-    dictionary = bare_bids / "participants.json"
-    dictionary.write_text(json.dumps({"group": {"Levels": {"1": "control", "0": "MDD"}}}))
-    assert [r.diagnosis for r in kept(load("bids", bare_bids))] == [0, 1]
-    dictionary.write_text(json.dumps({"group": {"Levels": {"1": "never ill", "0": "in treatment"}}}))
-    with pytest.raises(UserError, match="never ill"):
-        load("bids", bare_bids)
-    assert [r.diagnosis for r in kept(load("bids", bare_bids, "dataset.labels.mdd=0", "dataset.labels.control=1"))] == [
-        0,
-        1,
-    ]
-
-
 def test_connectomes_are_matrices(written):
-    cohort = load("connectomes", written("connectomes"), task="regression", target="bdi")
+    cohort = load("connectomes", written(write_connectomes), task="regression", target="bdi")
     assert [(r.source.kind, r.scores["bdi"]) for r in kept(cohort)] == [("matrix", n) for n in range(20)]
     assert not cohort.warnings
 
 
 def test_combined_keeps_members_apart_and_passes_the_condition_on(written, tmp_path):
-    table = written("table", 400, 1)
+    table = written(write_table, 400, 1)
     cohort = load(
         "combined",
         tmp_path,
         "+dataset@dataset.clinic=table",
         "dataset.members=[mumtaz,table,clinic]",
         "dataset.condition=open",
-        f"dataset.mumtaz.root={written('mumtaz', 2)}",
+        f"dataset.mumtaz.root={written(write_mumtaz, 2)}",
         f"dataset.table.root={table}",
         f"dataset.clinic.root={table}",
         "dataset.clinic.mains=60",

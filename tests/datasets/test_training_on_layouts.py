@@ -7,7 +7,13 @@ import pytest
 from mddnet.cli.config import compose_config
 from mddnet.runs.training import train
 from mddnet.storage import read_csv, read_json
-from tests.support import layouts
+from tests.support.layouts.bids import write_bids
+from tests.support.layouts.cavanagh import write_ds003478, write_predict, write_real_ds003478
+from tests.support.layouts.files import read_tsv
+from tests.support.layouts.lemon import write_lemon
+from tests.support.layouts.listed import write_connectomes, write_table
+from tests.support.layouts.modma import write_modma
+from tests.support.layouts.mumtaz import write_mumtaz
 
 QUICK = ("model=bandpower", "protocol.folds=2", "preprocess.asr_cutoff=null", "workers=1")
 slow = pytest.mark.slow
@@ -29,14 +35,14 @@ def figure(finished, name):
 @pytest.mark.parametrize(
     ("name", "writer", "arguments", "target", "n_people"),
     [
-        pytest.param("table", layouts.write_table, (), None, 8, marks=slow),
-        pytest.param("bids", layouts.write_bids, (), None, 8, marks=slow),
-        pytest.param("cavanagh", layouts.write_ds003478, (), None, 8, marks=slow),
-        pytest.param("cavanagh", layouts.write_predict, (), "stai", 9, marks=slow),
-        pytest.param("modma", layouts.write_modma, ("mat",), None, 8, marks=slow),
-        pytest.param("modma", layouts.write_modma, ("bids",), "phq9", 8, marks=slow),
-        pytest.param("lemon", layouts.write_lemon, ("raw",), "hdrs", 6, marks=slow),
-        pytest.param("lemon", layouts.write_lemon, ("preprocessed",), "hdrs", 7, marks=slow),
+        pytest.param("table", write_table, (), None, 8, marks=slow),
+        pytest.param("bids", write_bids, (), None, 8, marks=slow),
+        pytest.param("cavanagh", write_ds003478, (), None, 8, marks=slow),
+        pytest.param("cavanagh", write_predict, (), "stai", 9, marks=slow),
+        pytest.param("modma", write_modma, ("mat",), None, 8, marks=slow),
+        pytest.param("modma", write_modma, ("bids",), "phq9", 8, marks=slow),
+        pytest.param("lemon", write_lemon, ("raw",), "hdrs", 6, marks=slow),
+        pytest.param("lemon", write_lemon, ("preprocessed",), "hdrs", 7, marks=slow),
     ],
 )
 def test_each_loader_trains_on_its_layout(tmp_path, name, writer, arguments, target, n_people):
@@ -49,7 +55,7 @@ def test_each_loader_trains_on_its_layout(tmp_path, name, writer, arguments, tar
 
 
 def test_the_dry_run_names_the_same_people_as_the_real_one(tmp_path, capsys):
-    words = ("dataset=mumtaz", f"dataset.root={layouts.write_mumtaz(tmp_path / 'data')}", *QUICK)
+    words = ("dataset=mumtaz", f"dataset.root={write_mumtaz(tmp_path / 'data')}", *QUICK)
     run(tmp_path, *words, "dry_run=true")
     used, left_out = capsys.readouterr().out.split("Would leave out", 1)
     finished = run(tmp_path, *words)
@@ -61,7 +67,7 @@ def test_the_dry_run_names_the_same_people_as_the_real_one(tmp_path, capsys):
 
 @slow
 def test_connectomes_train(tmp_path):
-    root = layouts.write_connectomes(tmp_path / "data")
+    root = write_connectomes(tmp_path / "data")
     words = ("dataset=connectomes", f"dataset.root={root}", "model=cpm_svr", "task=regression")
     assert figure(run(tmp_path, *words, f"features.subjects_dir={tmp_path}"), "pearson") > 0.9
 
@@ -69,9 +75,9 @@ def test_connectomes_train(tmp_path):
 @slow
 def test_combined_holds_out_one_dataset_at_a_time(tmp_path):
     root = tmp_path / "data"
-    layouts.write_mumtaz(root / "mumtaz")
-    layouts.write_ds003478(root / "cavanagh")
-    layouts.write_modma(root / "modma", "mat")
+    write_mumtaz(root / "mumtaz")
+    write_ds003478(root / "cavanagh")
+    write_modma(root / "modma", "mat")
     members = ("dataset=combined", "dataset.members=[mumtaz,cavanagh,modma]", f"dataset.root={root}")
     finished = run(tmp_path, *members, "protocol=leave_dataset_out", *(w for w in QUICK if "protocol" not in w))
     folds = read_csv(finished / "predictions.csv").groupby("fold")["subject"]
@@ -83,12 +89,10 @@ def test_combined_holds_out_one_dataset_at_a_time(tmp_path):
 @pytest.fixture(scope="module")
 def sixteen(shared_data, tmp_path_factory):
     """The first eight low and eight high scorers of ds003478, with a coupling only while their eyes are closed."""
-    rows = layouts.read_tsv(shared_data / "ds003478/participants.tsv")
+    rows = read_tsv(shared_data / "ds003478/participants.tsv")
     low = [row["participant_id"] for row in rows if float(row["BDI"]) < 7]
     high = [row["participant_id"] for row in rows if float(row["BDI"]) > 13]
-    return layouts.write_real_ds003478(
-        shared_data / "ds003478", tmp_path_factory.mktemp("ds003478"), low[:8] + high[:8]
-    )
+    return write_real_ds003478(shared_data / "ds003478", tmp_path_factory.mktemp("ds003478"), low[:8] + high[:8])
 
 
 @slow

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from urllib.parse import unquote
 
-from tests.support.layouts import write_rows
+from tests.support.layouts.files import write_rows
 
 
 class _Handler(BaseHTTPRequestHandler):

@@ -1,0 +1,1 @@
+"""Small simulated cohorts in the datasets' layouts, with the oddities of the real downloads."""
