@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import mne
 import numpy as np
 
+from mddnet.datasets.reading.gaps import true_runs
 from mddnet.preprocess.stretches import robust_sd
 
 Span = tuple[int, int]
@@ -19,13 +20,8 @@ _LOUD, _DEAFENING = 3.0, 15.0
 _HEAD_CENTRE = (0.0, 0.015, 0.045)
 
 
-def _runs(mask: np.ndarray) -> np.ndarray:
-    """(runs, 2): the start and stop of each run of True."""
-    return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
-
-
 def _stuck(row: np.ndarray, sfreq: float) -> np.ndarray:
-    runs = _runs(row[1:] == row[:-1])
+    runs = true_runs(row[1:] == row[:-1])
     mask = np.zeros(len(row), dtype=bool)
     for start, stop in runs[runs[:, 1] - runs[:, 0] + 1 >= _DROPOUT_SECONDS * sfreq]:
         mask[start : stop + 1] = True
@@ -51,7 +47,7 @@ def find_dropouts(rows: Sequence[np.ndarray], spans: Sequence[Span], sfreq: floa
             flat.append(index)
         else:
             usable &= ~stuck
-    return flat, [(start + int(a), start + int(b)) for start, stop in spans for a, b in _runs(usable[start:stop])]
+    return flat, [(start + int(a), start + int(b)) for start, stop in spans for a, b in true_runs(usable[start:stop])]
 
 
 def find_noisy(data: np.ndarray, sfreq: float, z: float, correlation: float) -> list[int]:

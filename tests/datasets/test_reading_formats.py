@@ -122,6 +122,25 @@ def test_edf_annotations_and_units_in_latin_1(tmp_path):
     assert (read_events(Source(path)), assert_holds(path).notes) == ([(1, "fermé")], ())
 
 
+def test_edf_fields_as_c_programs_write_them(tmp_path):
+    import edfio
+
+    signal = edfio.EdfSignal(EEG.data[0], 256, label="Cz", physical_dimension="uV", physical_range=(-100, 100))
+    edfio.Edf([signal]).write(tmp_path / "a.edf")
+    for old, new in {b"Cz    ": b"Cz\0old", b"uV  ": b"uV\0x", b"-100    100  ": b"-1e+002 100\0x"}.items():
+        patch(tmp_path / "a.edf", old, new)
+    assert assert_holds(tmp_path / "a.edf", EEG.rows([0]).spelt(lambda _: "Cz")).notes == ()
+
+
+def test_edf_samples_begin_where_a_padded_header_ends(tmp_path):
+    path = formats.write_edf(tmp_path / "a.edf", EEG, plus=False)
+    whole = path.read_bytes()
+    path.write_bytes(whole[:184] + b"5376    " + whole[192:5120] + b" " * 256 + whole[5120:])
+    assert_holds(path)
+    path.write_bytes(whole[:184] + b"5376    " + whole[192:])
+    assert_holds(path)
+
+
 def test_biosemi_status_gives_triggers_and_pauses(tmp_path):
     import edfio
 
@@ -131,6 +150,16 @@ def test_biosemi_status_gives_triggers_and_pauses(tmp_path):
     signals.append(edfio.BdfSignal(status, 256, label="Status", physical_range=(-(2**23), 2**23 - 1)))
     edfio.Bdf(signals).write(tmp_path / "a.bdf")
     assert read_events(Source(tmp_path / "a.bdf")) == [(1, "7"), (4, "boundary")]
+
+
+def test_triggers_scaled_to_the_digital_range_are_not_biosemis_pauses(tmp_path):
+    import edfio
+
+    status = np.zeros(2048)
+    status[256:260], status[1024:1030] = 7, 255
+    signals = [edfio.BdfSignal(EEG.data[0], 256, label="Cz"), edfio.BdfSignal(status, 256, label="Status")]
+    edfio.Bdf(signals).write(tmp_path / "a.bdf")
+    assert read_events(Source(tmp_path / "a.bdf")) == [(1, "7"), (4, "255")]
 
 
 @pytest.mark.parametrize(("write", "suffixes"), [(WRITERS["fdt.set"], ".set .fdt"), (WRITERS["a.vhdr"], ".vhdr .eeg")])
@@ -174,6 +203,56 @@ def test_brainvision_analyzer_exports(tmp_path, as_text):
     else:
         EEG.data.astype("<f4").tofile(path.with_suffix(".dat"))
     assert_holds(path)
+
+
+@pytest.mark.parametrize(
+    "markers",
+    [
+        "Mk1=boundary,,1025,0,0,0",
+        "Mk1=boundary,boundary,1025,NaN,0,0",
+        "Mk1=New Segment,,1.024500e+03,2.5,0",
+        "Mk1=New Segment,,1025,1,0\nMk1=Stimulus,S  1,1500,1,0",
+    ],
+)
+def test_brainvision_joins_as_matlab_exporters_write_them(tmp_path, markers):
+    path = formats.write_brainvision(tmp_path / "a.vhdr", EEG)
+    path.with_suffix(".vmrk").write_text(f"[Marker Infos]\n{markers}\n")
+    assert assert_holds(path).stretches == ((0, 1024), (1024, 2048))
+
+
+def test_brainvision_segments_are_stretches_even_without_markers(tmp_path):
+    path = formats.write_brainvision(tmp_path / "a.vhdr", EEG)
+    patch(path, b"NumberOfChannels", b"SegmentationType=FIXTIME\nSegmentDataPoints=1024\nNumberOfChannels")
+    signal = assert_holds(path)
+    assert signal.stretches == ((0, 1024), (1024, 2048))
+    assert "2 epochs of 4 s" in signal.notes[0]
+
+
+def test_brainvision_text_with_commas_under_any_suffix(tmp_path):
+    path = formats.write_brainvision(tmp_path / "a.vhdr", EEG, resolution=1)
+    patch(patch(path, b"=BINARY", b"=ASCII"), b"a.eeg", b"a.txt")
+    np.savetxt(path.with_suffix(".txt"), EEG.data.T, "%.4f", ",")
+    assert_holds(path)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "cause"),
+    [
+        (b"=MULTIPLEXED", b"=VECTORIZED\nDataPoints=2000", "do not belong together"),
+        (b"[Binary Infos]", b"[Binary Infos]\nDataOffset=76", "other bytes"),
+        (b"=IEEE_FLOAT_32", b"=IEEE_FLOAT_16", "IEEE_FLOAT_32"),
+    ],
+)
+def test_brainvision_layouts_that_would_be_misread_are_refused(tmp_path, old, new, cause):
+    with pytest.raises(RecordingError, match=cause):
+        read_signal(Source(patch(formats.write_brainvision(tmp_path / "a.vhdr", EEG), old, new)))
+
+
+def test_unfetched_brainvision_markers_are_not_taken_for_none(tmp_path):
+    path = formats.write_brainvision(tmp_path / "a.vhdr", EEG)
+    path.with_suffix(".vmrk").write_text("version https://git-lfs.github.com/spec/v1\n")
+    with pytest.raises(RecordingError, match=r"a\.vmrk is only a link"):
+        read_signal(Source(path))
 
 
 def test_brainvision_reference_column(tmp_path):

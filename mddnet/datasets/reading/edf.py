@@ -56,7 +56,7 @@ class _Records:
 
 def open_edf(path: Path) -> StoredFile:
     head, fields = _read_header(path)
-    labels = [decode(label).strip(" \0") for label in fields["label"]]
+    labels = [decode(label).strip() for label in fields["label"]]
     per_record = np.array([int(_number(count, "samples per record")) for count in fields["samples"]])
     records, notes = _find_records(path, head, per_record)
     signals = [index for index, label in enumerate(labels) if label not in _ANNOTATION_LABELS and per_record[index]]
@@ -79,8 +79,11 @@ def open_edf(path: Path) -> StoredFile:
         # Only a file that admits to pauses is held to its clock within a sample: others may round it.
         tolerance = records.seconds / (per_record[signals].max() if head[195:197] == b"+D" else 2)
         found = _annotations(records, annotations, tolerance)
-        if "Status" in labels and records.sample_bytes == 3:
-            found += _status_events(records, labels.index("Status"))
+        for signal in signals:
+            if labels[signal] == "Status" and records.sample_bytes == 3:
+                # BioSemi stores bits, whatever range it states. Other writers scale the channel like any other.
+                is_bits = fields["unit"][signal] == b"Boolean" or np.isnan(calibrations[signal][0])
+                found += _status_events(records, signal, *((1, 0) if is_bits else calibrations[signal]))
         return found
 
     channels = [
@@ -102,7 +105,14 @@ def _read_header(path: Path) -> tuple[bytes, dict[str, list[bytes]]]:
             raise Unreadable("it holds no signals. Export the recording again.")
         if (size := path.stat().st_size) < 256 * (count + 1):
             raise truncated("its header", size, 256 * (count + 1))
-        return head, {name: [file.read(width) for _ in range(count)] for name, width in _SIGNAL_FIELDS.items()}
+        return head, {
+            name: [_content(file.read(width)) for _ in range(count)] for name, width in _SIGNAL_FIELDS.items()
+        }
+
+
+def _content(field: bytes) -> bytes:
+    """Some writers end a field with a null, and leave whatever was in memory after it."""
+    return field.strip(b" \0").partition(b"\0")[0].strip()
 
 
 def _find_records(path: Path, head: bytes, per_record: np.ndarray) -> tuple[_Records, tuple[str, ...]]:
@@ -112,6 +122,10 @@ def _find_records(path: Path, head: bytes, per_record: np.ndarray) -> tuple[_Rec
         raise Unreadable("its header describes no samples. If it holds annotations alone, name the EEG file instead.")
     edges = np.concatenate([[0], np.cumsum(per_record)]) * sample_bytes
     offset, size, record_size = 256 * (len(per_record) + 1), path.stat().st_size, int(edges[-1])
+    # The header's own length may be wrong, so a padded one is believed only if whole records follow it.
+    padded = int(text) if (text := _content(head[184:192])).isdigit() else 0
+    if offset < padded < size and (size - offset) % record_size and not (size - padded) % record_size:
+        offset = padded
     stated, present = int(_number(head[236:244], "number of records")), (size - offset) // record_size
     if stated > present:
         raise truncated("the file", size, offset + stated * record_size)
@@ -122,8 +136,8 @@ def _find_records(path: Path, head: bytes, per_record: np.ndarray) -> tuple[_Rec
 
 
 def _number(raw: bytes, name: str) -> float:
-    text = raw.strip(b" \0").replace(b",", b".")
-    if not re.fullmatch(rb"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,2})?", text):
+    text = _content(raw).replace(b",", b".")
+    if not re.fullmatch(rb"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?0?\d{1,2})?", text):
         raise Unreadable(f"its header is damaged: the {name} is not a number. Download or export it again.")
     return float(text)
 
@@ -178,9 +192,11 @@ def _annotations(records: _Records, signals: list[int], tolerance: float) -> lis
     ]
 
 
-def _status_events(records: _Records, signal: int) -> list[Event]:
+def _status_events(records: _Records, signal: int, gain: float, offset: float) -> list[Event]:
     """BioSemi's Status channel: the low 16 bits are trigger codes, and bit 16 rises when recording resumes."""
-    status = np.concatenate([records.integers(block, signal) for block in records.blocks()])
+    status = np.concatenate(
+        [np.rint(records.integers(block, signal) * gain + offset).astype(np.int32) for block in records.blocks()]
+    )
     period = records.count * records.seconds / len(status)
     codes, resumed = status & 0xFFFF, (status >> 16) & 1
     triggers = np.flatnonzero((np.diff(codes, prepend=0) != 0) & (codes != 0))

@@ -7,8 +7,8 @@ import numpy as np
 
 from mddnet.datasets.reading.stored import Event
 
-# BrainVision puts a marker's type in front: "Comment/boundary", "Bad Interval/Userdefined".
-_JOIN = re.compile(r"(^|/)(boundary$|edge boundary$|new segment|dc correction)", re.IGNORECASE)
+# BrainVision puts a marker's type in front: "Comment/boundary", "boundary/", "Bad Interval/Userdefined".
+_JOIN = re.compile(r"(^|/)(boundary($|/)|edge boundary$|new segment|dc correction)", re.IGNORECASE)
 _BAD = re.compile(r"(^|/)bad", re.IGNORECASE)
 _FROZEN_SECONDS = 0.5
 # A channel that alone lacks samples in this share of the seconds is given up, rather than the time.
@@ -55,12 +55,12 @@ def without_dropouts(data: np.ndarray, stretches: Sequence[tuple[int, int]], sfr
     for row in data:
         usable &= np.isfinite(row)
         frozen &= row[1:] == row[:-1]
-    runs = _runs(frozen)
+    runs = true_runs(frozen)
     for start, stop in runs[runs[:, 1] - runs[:, 0] >= _FROZEN_SECONDS * sfreq]:
         usable[start : stop + 1] = False
-    return [(start + int(a), start + int(b)) for start, stop in stretches for a, b in _runs(usable[start:stop])]
+    return [(start + int(a), start + int(b)) for start, stop in stretches for a, b in true_runs(usable[start:stop])]
 
 
-def _runs(mask: np.ndarray) -> np.ndarray:
+def true_runs(mask: np.ndarray) -> np.ndarray:
     """(n, 2) starts and stops of the runs of True."""
     return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)

@@ -10,7 +10,17 @@ import numpy as np
 
 from mddnet.datasets.channels import EGI_SITES
 from mddnet.datasets.reading.files import check_present, companion
-from mddnet.datasets.reading.stored import Event, Fetch, StoredChannel, StoredFile, Unreadable, binary_fetch, truncated
+from mddnet.datasets.reading.stored import (
+    Event,
+    Fetch,
+    StoredChannel,
+    StoredFile,
+    Unreadable,
+    binary_fetch,
+    epoch_joins,
+    mismatched,
+    truncated,
+)
 from mddnet.datasets.reading.units import VOLTS
 
 _HEADER_FIELDS = ("nbchan", "pnts", "trials", "srate", "chanlocs", "event", "ref")
@@ -149,18 +159,14 @@ def _open_eeglab(path: Path, variables: dict[str, Any]) -> StoredFile:
         data = eeg["data"] if "data" in eeg else _eeglab_fields(path, variables, ["data"])["data"]
         return _external_samples(path, data, shape) if isinstance(data, str) else _inline_samples(data, shape)
 
-    def events() -> list[Event]:
-        joins = [Event(trial * per_trial / sfreq, 0.0, "boundary") for trial in range(1, trials)]
-        return _events(eeg.get("event"), sfreq) + joins
-
-    notes = (f"It holds {trials} epochs of {per_trial / sfreq:g} s, and no window may cross from one to the next.",)
+    joins, notes = epoch_joins(trials, per_trial / sfreq)
     return StoredFile(
         channels,
         shape[1] / sfreq,
         lambda rows, start, stop: samples()(rows, start, stop),
-        events,
+        lambda: _events(eeg.get("event"), sfreq) + joins,
         reference=_text(eeg.get("ref")).replace("averef", "average"),
-        notes=notes if trials > 1 else (),
+        notes=notes,
     )
 
 
@@ -177,10 +183,7 @@ def _external_samples(path: Path, named: str, shape: tuple[int, int]) -> Fetch:
     if size < expected:
         raise truncated(data_path.name, size, expected)
     if size > expected:
-        raise Unreadable(
-            f"{data_path.name} has {size:,} bytes where the header describes {expected:,}, so they do not belong "
-            "together. Copy or save both again."
-        )
+        raise mismatched(data_path.name, size, expected)
     return binary_fetch(data_path, "<f4", shape, multiplexed=data_path.suffix.lower() != ".dat")
 
 

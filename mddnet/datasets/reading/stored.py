@@ -70,8 +70,22 @@ def month_of(year: int | str, month: int | str) -> str | None:
         return None
 
 
+def epoch_joins(count: int, seconds: float) -> tuple[list[Event], tuple[str, ...]]:
+    """The boundaries between ``count`` epochs of ``seconds`` each, and a note if there are any."""
+    joins = [Event(epoch * seconds, 0.0, "boundary") for epoch in range(1, count)]
+    note = f"It holds {count} epochs of {seconds:g} s, and no window may cross from one to the next."
+    return joins, (note,) if joins else ()
+
+
 def truncated(what: str, found: int, expected: int) -> Unreadable:
     return Unreadable(f"{what} is truncated: {found:,} of {expected:,} bytes are there. Copy or download it again.")
+
+
+def mismatched(what: str, found: int, expected: int) -> Unreadable:
+    return Unreadable(
+        f"{what} has {found:,} bytes where the header describes {expected:,}, so they do not belong together. "
+        "Copy or save both again."
+    )
 
 
 def binary_fetch(path: Path, dtype: str, shape: tuple[int, int], multiplexed: bool) -> Fetch:
