@@ -12,6 +12,7 @@ from tests.support.formats import write_mat
 MATRIX = np.random.default_rng(0).random((9, 9))
 NAMES = [f"left, region {n}" for n in range(9)]
 NAMED = pd.DataFrame(MATRIX, NAMES, NAMES)
+ATLAS_IDS = [1001, 1002, 1003, 1005, 2001, 2002, 2003, 2005, 17]
 WRITERS = {
     "a.npy": lambda path: np.save(path, MATRIX.astype(np.float32)),
     "a.MAT": lambda path: write_mat(path, {"plv": MATRIX, "n": 9.0, "order": np.arange(9.0)}),
@@ -24,6 +25,7 @@ WRITERS = {
     "r.csv": lambda path: NAMED.to_csv(path, index_label=False),
     "counted.csv": lambda path: pd.DataFrame(MATRIX).to_csv(path),
     "counted_header.csv": lambda path: pd.DataFrame(MATRIX).to_csv(path, index=False),
+    "atlas_ids.csv": lambda path: pd.DataFrame(MATRIX, ATLAS_IDS, ATLAS_IDS).to_csv(path),
     "german.csv": lambda path: NAMED.to_csv(path, sep=";", decimal=",", encoding="utf-16"),
 }
 
@@ -74,3 +76,9 @@ def test_a_matrix_is_recognised_in_another_format_but_not_in_a_similar_one(tmp_p
         np.save(tmp_path / name, matrix)
     surveys = [survey(Source(tmp_path / name, kind="matrix")) for name in [*names, *others]]
     assert duplicate_groups([one.fingerprint for one in surveys]) == [[0, 1, 2]]
+
+
+@pytest.mark.parametrize("diagonal", ["", "0"])
+def test_counts_in_the_first_row_are_not_taken_for_atlas_ids(tmp_path, diagonal):
+    (tmp_path / "a.csv").write_text("x,12,40,7\n12,x,3,9\n40,3,x,5\n7,9,5,x\n".replace("x", diagonal))
+    assert read(tmp_path / "a.csv")[0].tolist() == [0, 12, 40, 7]

@@ -79,8 +79,9 @@ def _from_text(path: Path) -> np.ndarray:
     if len({len(row) for row in rows}) > 1:
         raise Unreadable("its rows differ in length. Save the whole square matrix, not one triangle.")
 
-    has_header = _are_names(rows[0][1:])
-    has_index = _are_names([row[0] for row in rows[1:]])
+    has_ids = _has_atlas_ids(rows)
+    has_header = has_ids or _are_names(rows[0][1:])
+    has_index = has_ids or _are_names([row[0] for row in rows[1:]])
     values = [[_number(cell) for cell in row[has_index:]] for row in rows[has_header:]]
     return np.array(values, dtype=float)
 
@@ -92,6 +93,18 @@ def _are_names(cells: list[str]) -> bool:
         return all(number is None for number in numbers) or sum(number is None for number in numbers) > 1
     counts = len(cells) > 1 and all(cell.strip().isdigit() for cell in cells)
     return counts and numbers[0] in (0, 1, 2) and bool((np.diff(np.array(numbers)) == 1).all())
+
+
+def _has_atlas_ids(rows: list[list[str]]) -> bool:
+    """Whether the first row and column hold the same region numbers, such as FreeSurfer's 1001, 1002, 1003, 1005."""
+    ids = [cell.strip() for cell in rows[0][1:]]
+    are_distinct_numbers = len(set(ids)) == len(ids) > 2 and all(map(str.isdigit, ids))
+    if not are_distinct_numbers or ids != [row[0].strip() for row in rows[1:]]:
+        return False
+    # So may a symmetric matrix of counts. But its other edges are whole too, and its corner is like its diagonal.
+    corner, body = _number(rows[0][0]), np.array([[_number(cell) for cell in row[1:]] for row in rows[1:]], float)
+    has_fractions = (body[np.isfinite(body)] % 1).any()
+    return bool(has_fractions or corner is None or (np.isnan(corner) and np.isfinite(body.diagonal()).all()))
 
 
 def _number(cell: str) -> float | None:
