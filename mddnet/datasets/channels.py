@@ -13,6 +13,8 @@ STANDARD_19 = (
     "Fp1", "Fp2", "F7", "F3", "Fz", "F4", "F8", "T7", "C3", "Cz", "C4", "T8", "P7", "P3", "Pz", "P4", "P8", "O1", "O2",
 )  # fmt: skip
 EAR_CHANNELS = ("M1", "M2")
+# What can stand for linked ears, best first. Many caps carry their mastoid electrodes under the last two names.
+EAR_PAIRS = (EAR_CHANNELS, ("TP9", "TP10"))
 
 _SYNONYMS = {"T3": "T7", "T4": "T8", "T5": "P7", "T6": "P8", "A1": "M1", "A2": "M2", "VREF": "Cz"}
 _SYNONYMS["VERTEX REFERENCE"] = "Cz"

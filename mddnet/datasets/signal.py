@@ -11,7 +11,7 @@ class Signal:
 
     Attributes:
         data: (channels, samples), finite. Unwanted and BAD spans are left out, so a column is not a time in the file.
-        sfreq: The fastest EEG channel's rate. Above 1024 Hz it is lowered to 500 Hz or a little more.
+        sfreq: The fastest EEG channel's rate. Above 1024 Hz it is lowered to between 500 and 750 Hz.
         channels: Canonical electrode names (``Fp1``, ``T7``, ``M1``, ``E17``), scalp and ear or mastoid. The
             reference electrode, where known and absent from the file, is added as a row of zeros.
         positions: (channels, 3) template positions in metres, in MNE's head frame.

@@ -4,19 +4,17 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mddnet.datasets.channels import EAR_CHANNELS
+from mddnet.datasets.channels import EAR_CHANNELS, EAR_PAIRS
 from mddnet.datasets.signal import Signal
 from mddnet.preprocess.electrodes import interpolation_weights
 from mddnet.preprocess.stretches import robust_sd, sample_seconds
 
-# Best first. Many caps carry their mastoid electrodes under the last two names.
-_EAR_PAIRS = (EAR_CHANNELS, ("TP9", "TP10"))
 _USUAL_REFERENCES = ("Cz", "FCz", "CPz")
 
 
 def ear_pair(signal: Signal) -> tuple[str, ...]:
     """The two electrodes whose mean stands for linked ears, or none."""
-    pairs = [pair for pair in _EAR_PAIRS if set(pair) <= set(signal.channels)]
+    pairs = [pair for pair in EAR_PAIRS if set(pair) <= set(signal.channels)]
     unmarked = [pair for pair in pairs if not set(pair) & set(signal.bad_channels)]
     return next(iter(unmarked + pairs), ())
 

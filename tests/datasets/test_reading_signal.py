@@ -138,6 +138,20 @@ def test_the_samples_overrule_an_outdated_reference(tmp_path, mean, stated, foun
     assert (signal.reference, signal.channels) == (found, EEG.labels)
 
 
+@pytest.mark.parametrize("ears", [("M1", "M2"), ("TP9", "TP10")])
+def test_an_absent_reference_is_not_added_to_a_file_that_has_moved_to_linked_ears(tmp_path, ears):
+    eeg = EEG.beside(*ears, size=5)
+    signal = read_fif(tmp_path, replace(eeg, data=eeg.data - eeg.data[:2].mean(axis=0)), reference="FCz")
+    assert (signal.reference, signal.channels) == ("linked_ears", eeg.labels)
+
+
+@pytest.mark.parametrize(("against", "found"), [(slice(None), "average"), (slice(9, 10), "Cz")])
+def test_an_average_reference_shows_after_a_channel_was_dropped(tmp_path, against, found):
+    eeg = replace(EEG, data=EEG.data - EEG.data[against].mean(axis=0)).rows([*range(9), *range(10, 19)])
+    signal = read_fif(tmp_path, eeg, reference="Cz")
+    assert (signal.reference, "Cz" in signal.channels) == (found, found == "Cz")
+
+
 @pytest.mark.parametrize(
     ("n_channels", "hours", "limit"), [(2, 25, "limit is 24"), (300, 0.1, "limit is 256"), (64, 20, "1,000,000,000")]
 )

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from mddnet.datasets.base import Source
-from mddnet.datasets.channels import EAR_CHANNELS, canonical_name, reference_name, template_positions
+from mddnet.datasets.channels import EAR_CHANNELS, EAR_PAIRS, canonical_name, reference_name, template_positions
 from mddnet.datasets.reading.gaps import continuous_spans, lost_channels, without_dropouts
 from mddnet.datasets.reading.limits import check_duration, check_size
 from mddnet.datasets.reading.montage import Montage, find_montage
@@ -101,7 +101,7 @@ def _reference(
     stretches: Sequence[tuple[int, int]],
     sfreq: float,
 ) -> str | None:
-    """The labels decide, then the dataset, then the header. The samples can show that all three are out of date."""
+    """The labels decide, then the dataset, then the header. The samples can overrule an electrode or an unknown."""
     if source.reference and not reference_name(source.reference):
         raise UserError(f"The reference {source.reference!r} is not an electrode's name, linked_ears or average.")
     stated = montage.reference or reference_name(source.reference or file.reference or "")
@@ -112,14 +112,25 @@ def _reference(
     changes = np.diff(eeg[:, start : min(stop, start + round(30 * sfreq))].astype(float))
     if not changes.size:
         return reference
+    return _shown_reference(changes, list(montage.electrodes), reference)
+
+
+def _shown_reference(changes: np.ndarray, names: list[str], stated: str | None) -> str | None:
+    """The reference that (channels, samples) differences show, or else the stated electrode if it still can be one."""
     spread = changes.std(axis=1)
-    faint = 0.01 * np.median(spread)
-    names = list(montage.electrodes)
+    typical = np.median(spread)
+    for pair in EAR_PAIRS:
+        rows = [names.index(ear) for ear in pair if ear in names]
+        if len(rows) == 2 and changes[rows].mean(axis=0).std() < 0.05 * spread[rows].min():
+            return "linked_ears"
+    # Channels that are dropped or interpolated after averaging leave a remainder. It is far below the mean of
+    # unrelated channels, and an electrode's signal, being common to all, lies above that.
+    remainder = typical * min(0.1, 0.5 / np.sqrt(len(names)))
     scalp = [name not in EAR_CHANNELS for name in names]
-    if min(changes.mean(axis=0).std(), changes[scalp].mean(axis=0).std()) < faint:
+    if min(changes.mean(axis=0).std(), changes[scalp].mean(axis=0).std()) < remainder:
         return "average"
     # A reference that carries signal is no longer the reference.
-    return None if reference in names and spread[names.index(reference)] > faint else reference
+    return None if stated in names and spread[names.index(stated)] > 0.01 * typical else stated
 
 
 def _marked_bad(file: StoredFile, source: Source, montage: Montage) -> set[str]:
