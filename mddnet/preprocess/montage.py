@@ -8,7 +8,7 @@ import numpy as np
 
 from mddnet.datasets.channels import EAR_CHANNELS, template_positions
 from mddnet.datasets.signal import Signal
-from mddnet.errors import RecordingError, UserError
+from mddnet.errors import RecordingError
 from mddnet.preprocess.electrodes import Span, find_dropouts, find_noisy, interpolation_weights
 from mddnet.preprocess.filters import filter_rows, rate_ratio
 from mddnet.preprocess.reference import ear_pair, reference_electrode, rereference
@@ -80,14 +80,7 @@ def _examine(
 
 def _positions(names: Sequence[str], signal: Signal) -> np.ndarray:
     known = dict(zip(signal.channels, signal.positions, strict=True))
-    try:
-        return np.array([known[name] if name in known else template_positions((name,))[0] for name in names])
-    except (KeyError, UserError):
-        absent = ", ".join(name for name in names if name not in known)
-        raise RecordingError(
-            f"It lacks {absent}, and an electrode with no standard position cannot be interpolated. "
-            "Name other electrodes in preprocess.channels."
-        ) from None
+    return np.array([known[name] if name in known else template_positions((name,))[0] for name in names])
 
 
 def _extra_donors(
