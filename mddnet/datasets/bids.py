@@ -1,12 +1,13 @@
 """Any BIDS-EEG folder, with its labels in ``participants.tsv``."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import Literal
 
 from mddnet.datasets.base import About, Cohort, Condition, Recording, Request, Source
+from mddnet.datasets.bids_conditions import condition_in, marked_spans, named_condition
 from mddnet.datasets.bids_files import BidsFile, find_bids_files, read_sidecar
 from mddnet.datasets.blocks import Spans, conditions_of
 from mddnet.datasets.channels import reference_name
@@ -15,13 +16,10 @@ from mddnet.datasets.listed import find_table
 from mddnet.datasets.sheets.people import Entry, People
 from mddnet.datasets.sheets.settings import Columns, TableDataset, Words
 from mddnet.datasets.sheets.sheet import ROLES, Sheet, read_sheet, squeezed
-from mddnet.datasets.sheets.values import CONDITIONS, DIAGNOSES, SEXES, key, meaning, number, slug
+from mddnet.datasets.sheets.values import DIAGNOSES, SEXES, key, number, slug
 from mddnet.errors import UserError
 
 _FIX = "Point dataset.root at the top of a BIDS dataset, which holds participants.tsv and sub-*/eeg/*_eeg.*."
-_EYES = {"closed": re.compile(r"eyes?clos|closedeyes?"), "open": re.compile(r"eyes?open|openeyes?")}
-# "Until the end": the reader cuts a span at the end of its file.
-_LONGEST_RECORDING_SECONDS = 24 * 3600.0
 
 
 def _label(text: str) -> str:
@@ -49,11 +47,13 @@ class Bids(TableDataset):
             root, self.table or (Path("participants.tsv") if (root / "participants.tsv").is_file() else None)
         )
         people = self._people(table, root, request, warnings)
+        # Where events mark the blocks, dataset.labels.closed=[1] is an event's code and not ses-1.
+        numbers = not any(map(self._has_blocks, files))
         recordings: list[Recording] = []
         for file in files:
             subject = f"sub-{file.entities['sub']}"
             person = people.get(_person(subject)) or Entry(subject, left_out=f"not in {table.name}")
-            recordings += self._recordings(file, replace(person, subject=subject), root)
+            recordings += self._recordings(file, replace(person, subject=subject), root, numbers)
         if not recordings:
             raise UserError(
                 f"dataset.root={root} has no recording for dataset.condition={self.condition}. Choose the other."
@@ -75,7 +75,7 @@ class Bids(TableDataset):
         tasks = sorted({file.entities.get("task", "") for file in files})
         chosen = self.task
         if not chosen and len(tasks) > 1:
-            chosen = tuple(task for task in tasks if "rest" in task.lower() or self._condition_in(task))
+            chosen = tuple(task for task in tasks if "rest" in task.lower() or condition_in(task, self.labels))
             if not chosen:
                 raise UserError(f"{root} has the tasks {', '.join(tasks)}. Name the resting one with dataset.task.")
             if len(chosen) < len(tasks):
@@ -114,9 +114,8 @@ class Bids(TableDataset):
             if any(target in entry.scores for entry in people.values()):
                 break
             columns = Columns(file="none", condition="none", diagnosis="none")
-            for entry in self._of_sessions(
-                People(read_sheet(path), request, columns, self.labels, conflicts=self.conflicts)
-            ):
+            sheet = read_sheet(path, self.format)
+            for entry in self._of_sessions(People(sheet, request, columns, self.labels, self.format, self.conflicts)):
                 if target in entry.scores and (person := people.get(_person(entry.subject))):
                     person.scores.setdefault(target, entry.scores[target])
                     if self.conflicts == "leave_out":
@@ -132,9 +131,8 @@ class Bids(TableDataset):
             row for row, cell in enumerate(sheet.columns["session_id"]) if _label(cell) in map(_label, self.sessions)
         ]
         columns = {name: [cells[row] for row in rows] for name, cells in sheet.columns.items()}
-        return replace(
-            reader, sheet=replace(sheet, columns=columns, numbers=[sheet.numbers[row] for row in rows])
-        ).read()
+        chosen = replace(sheet, columns=columns, numbers=[sheet.numbers[row] for row in rows])
+        return replace(reader, sheet=chosen).read() if rows else []
 
     def _with_levels(self, sheet: Sheet) -> Sheet:
         """Spell out the codes that ``participants.json`` defines: there, 1 may well mean control."""
@@ -155,17 +153,16 @@ class Bids(TableDataset):
             columns[slug(name)] = [spelled.get(key(cell), cell) for cell in columns[slug(name)]]
         return replace(sheet, columns=columns)
 
-    def _condition_in(self, text: str) -> Condition | None:
-        name = meaning(text, CONDITIONS, {"closed": self.labels.closed, "open": self.labels.open})
-        if name is None and len(found := [name for name, form in _EYES.items() if form.search(squeezed(text))]) == 1:
-            name = found[0]
-        return "closed" if name == "closed" else "open" if name == "open" else None
+    def _has_blocks(self, file: BidsFile) -> bool:
+        try:
+            return bool(marked_spans(file, self.labels))
+        except UserError:
+            return False  # The fault is named when the file's turn comes.
 
-    def _recordings(self, file: BidsFile, person: Entry, root: Path) -> Iterator[Recording]:
+    def _recordings(self, file: BidsFile, person: Entry, root: Path, numbers: bool) -> Iterator[Recording]:
         source = Source(file.path, channel_map=self.channel_map, reference=self.reference, unit=self.unit)
         fault, mains = None, self.mains
-        named = (self._condition_in(file.entities.get(entity, "")) for entity in ("task", "acq", "ses"))
-        condition = next(filter(None, named), None)
+        condition = named_condition(file, self.labels, numbers)
         if condition and self.condition not in (condition, "both"):
             return
         parts: dict[Condition | None, Spans | None] = {condition: None}
@@ -174,7 +171,7 @@ class Bids(TableDataset):
             mains = mains or max(number(str(metadata.get("PowerLineFrequency")), ".") or 0, 0) or None
             reference = self.reference or reference_name(str(metadata.get("EEGReference", "")))
             source = replace(source, reference=reference, bad_channels=_bad_channels(file))
-            if not condition and (marked := self._spans(file)):
+            if not condition and (marked := marked_spans(file, self.labels)):
                 parts = {wanted: marked.get(wanted, ()) for wanted in conditions_of(self.condition)}
         except UserError as error:
             fault = str(error)
@@ -182,36 +179,6 @@ class Bids(TableDataset):
             reason = fault or (f"its events mark no eyes-{condition} span" if spans == () else None)
             part = replace(source, spans=spans)
             yield person.recording(part, shown(file.path, root), self.name, reason, condition=condition, mains=mains)
-
-    def _spans(self, file: BidsFile) -> dict[Condition, Spans]:
-        """An event lasts for its duration, or, if it is only an instant, until the next that names a condition."""
-        path = file.sidecar("events.tsv")
-        if path is None or (path.is_file() and not path.stat().st_size):
-            return {}
-        sheet = read_sheet(path, expected=("onset", "duration"))
-        texts = [sheet.columns[name] for name in ("trial_type", "value") if name in sheet.columns]
-        meanings: dict[str, str | None] = {text: self._condition_in(text) for cells in texts for text in set(cells)}
-        meanings |= {text: "other" for text in meanings if key(text) in map(key, self.labels.other)}
-        events = []
-        for row, onset in enumerate(sheet.columns.get("onset", [])):
-            name = next(filter(None, (meanings[cells[row]] for cells in texts)), None)
-            if name and (start := number(onset, ".")) is not None:
-                events.append((start, number(sheet.column("duration")[row], ".") or 0.0, name))
-        return _join(sorted(events))
-
-
-def _join(events: Sequence[tuple[float, float, str]]) -> dict[Condition, Spans]:
-    spans: dict[str, list[tuple[float, float]]] = {}
-    for index, (start, seconds, name) in enumerate(events):
-        following = events[index + 1][0] if index + 1 < len(events) else _LONGEST_RECORDING_SECONDS
-        # Converters give an instant the duration of one sample or one pulse.
-        stop = start + seconds if seconds > 1 else following
-        own = spans.setdefault(name, [])
-        if own and start <= own[-1][1]:
-            own[-1] = (own[-1][0], max(stop, own[-1][1]))
-        elif stop > start:
-            own.append((max(start, 0.0), stop))
-    return {name: tuple(spans[name]) for name in conditions_of("both") if name in spans}
 
 
 def _bad_channels(file: BidsFile) -> tuple[str, ...]:

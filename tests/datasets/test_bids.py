@@ -71,3 +71,46 @@ def test_levels_overrule_the_usual_meaning_of_1(bare_bids):
         0,
         1,
     ]
+
+
+def spans(root, events, *words):
+    """Each session's spans, when two sessions have these instant events."""
+    write_rows(root / "participants.tsv", [["participant_id", "group"], ["sub-a", "MDD"]])
+    for session in (1, 2):
+        stem = f"sub-a/ses-{session}/eeg/sub-a_ses-{session}_task-rest"
+        write_rows(root / f"{stem}_eeg.edf", [])
+        write_rows(root / f"{stem}_events.tsv", [["onset", "duration", "value"], *([t, 0, text] for t, text in events)])
+    return [(r.condition, r.source.spans) for r in load("bids", root, "dataset.condition=both", *words).recordings]
+
+
+@pytest.mark.parametrize(
+    "events",
+    [
+        [(0, "instructed_toOpenEyes"), (20, "instructed_toCloseEyes"), (60, "instructed_toOpenEyes")],
+        [(0, "Open your eyes"), (20, "Close your eyes"), (60, "eyes open, lights off")],
+        [(0, "eyes_open_start"), (20, "eyes_closed_start"), (20, "eyes_open_end"), (60, "eyes_open_start")],
+    ],
+)
+def test_events_in_plain_words(tmp_path, events):
+    assert spans(tmp_path, events) == [("closed", ((20, 60),)), ("open", ((0, 20), (60, 86400)))] * 2
+
+
+@pytest.mark.parametrize("end", ["eyes_closed_end", "EyesClosedStop", "End of eyes closed", "eyes_closed_off", "pause"])
+def test_an_event_that_ends_a_block_starts_none(tmp_path, end):
+    assert spans(tmp_path, [(5, "eyes closed"), (20, end)], "dataset.labels.other=pause")[0] == ("closed", ((5, 20),))
+
+
+def test_a_number_names_a_session_only_where_it_is_no_event_code(tmp_path):
+    codes = ("dataset.labels.closed=1", "dataset.labels.open=2")
+    assert spans(tmp_path, [(0, 2), (30, 1)], *codes) == [("closed", ((30, 86400),)), ("open", ((0, 30),))] * 2
+    assert spans(tmp_path, [(0, "beep")], *codes) == [("closed", None), ("open", None)]
+
+
+def test_phenotype_tables_follow_the_format_and_may_lack_the_session(tmp_path):
+    spans(tmp_path, [])
+    write_rows(tmp_path / "phenotype/a.tsv", [["participant_id", "session_id", "bdi"], ["sub-a", "ses-2", 9]])
+    write_rows(tmp_path / "phenotype/b.tsv", [["participant_id", "bdi"], ["sub-a", "3,500"]])
+    words = ("dataset.sessions=1", "dataset.format.decimal=comma")
+    assert [r.scores for r in load("bids", tmp_path, *words, task="regression", target="bdi").recordings] == [
+        {"bdi": 3.5}
+    ]
