@@ -254,3 +254,41 @@ def test_signal_settings_reach_the_source(read):
 @pytest.mark.parametrize("text", ["inf", "1e999", "1_0", "12a", "3-4", "1,2,3", ">30", "1,234"])
 def test_other_text_is_not_a_number(text):
     assert number(text) is None
+
+
+def test_a_third_group_given_once_holds_for_all_of_a_person_s_rows(read):
+    content = "subject,file,diagnosis,bdi\n1,a,bipolar,20\n1,b,,\n2,c,HC,3\n"
+    assert [r.subject for r in kept(read(content, "bdi", labels={"other": ["bipolar"]}))] == ["2"]
+
+
+def test_codes_for_missing_are_noticed_outside_the_known_scales(read):
+    content = "subject,file,sleep,Age (years),events\n1,a,-999,999,-9\n2,b,6,99,99\n3,c,7,30,999\n"
+    with pytest.raises(UserError, match=r"row 2: sleep is '-999'.*dataset\.labels\.missing"):
+        read(content, "sleep")
+    assert [(r.age, r.scores["events"]) for r in read(content, "events").recordings] == [
+        (None, -9),
+        (99, 99),
+        (30, 999),
+    ]
+
+
+def test_two_ages_conflict_when_age_is_the_target(read):
+    with pytest.raises(UserError, match="rows 2 and 3: 1 has two values of age"):
+        read("subject,file,age\n1,a,20\n1,b,40\n2,c,30\n", "age")
+
+
+@pytest.mark.parametrize(
+    ("ids", "doubt"),
+    [
+        (("007", "7", "8"), "007 and 7"),
+        (("S-01", "s1", "S10"), "S-01 and s1"),
+        (("1", "1.0", "10"), "1 and 1.0"),
+        (("1", "#2", "3"), "the rows of #2 are read as people"),
+        (("#1", "#2", "#3"), None),
+        (("1-11", "11-1", "111"), None),
+    ],
+)
+def test_doubtful_ids_are_named_and_kept_apart(read, ids, doubt):
+    cohort = read("subject,file,diagnosis\n{},a,MDD\n{},b,MDD\n{},c,HC\n".format(*ids))
+    assert tuple(r.subject for r in kept(cohort)) == ids
+    assert [doubt in warning for warning in cohort.warnings] == ([True] if doubt else [])

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any, Literal
 
 from mddnet.datasets.base import Condition, Recording, Request, Source
+from mddnet.datasets.sheets.ids import doubts_about
 from mddnet.datasets.sheets.scores import read_numbers, scale_of, score_names
 from mddnet.datasets.sheets.settings import Columns, Format, Labels
 from mddnet.datasets.sheets.sheet import ROLES, Sheet, squeezed
@@ -31,6 +32,9 @@ class Entry:
     site: str | None = None
     left_out: str | None = None
 
+    def number(self, name: str) -> float | None:
+        return self.scores.get(name, self.age if name == "age" else None)
+
     def recording(self, source: Source, file: str, dataset: str, left_out: str | None = None, **more: Any) -> Recording:
         labels = {name: getattr(self, name) for name in ("condition", "diagnosis", "scores", "sex", "age", "site")}
         return Recording(self.subject, source, file, dataset, left_out=self.left_out or left_out, **(labels | more))
@@ -43,7 +47,6 @@ class People:
     Attributes:
         required: Roles that must have a column.
         condition: Rows of the other condition are not returned.
-        not_scores: Numeric columns that are neither targets nor covariates.
     """
 
     sheet: Sheet
@@ -54,7 +57,6 @@ class People:
     conflicts: str = "stop"
     condition: str = "both"
     required: Collection[str] = ("subject",)
-    not_scores: Collection[str] = ()
     warnings: list[str] = field(default_factory=list)
 
     def read(self) -> list[Entry]:
@@ -63,31 +65,15 @@ class People:
         vital = {*self.required, "condition", *(["diagnosis"] if classifying else [])}
         self._found = {role: self._find(role, role in vital) for role in ROLES}
         entries = self._entries()
-        for row, name in self._categories("condition", CONDITIONS, ("closed", "open", "other"), entries, True).items():
-            if name == "other":
-                entries[row].left_out = f"its condition, {self._cell('condition', row)!r}, is in dataset.labels.other"
-            else:
-                entries[row].condition = "closed" if name == "closed" else "open"
-        if self._found["condition"] and self.condition != "both":
-            for entry in entries.values():
-                if entry.condition is None:
-                    entry.left_out = entry.left_out or f"row {self.sheet.numbers[entry.index]} gives no condition"
-        usual = DIAGNOSES
-        if {"healthy", "control", "hc", "ctl"} & set((self._found["diagnosis"] or "").split("_")):
-            # Under a heading such as is_control, 1 and yes mean the opposite.
-            usual = {word: name for word, name in DIAGNOSES.items() if word not in _YES_OR_NO}
-        diagnoses = self._categories("diagnosis", usual, ("mdd", "control", "other"), entries, classifying)
-        for row, name in diagnoses.items():
-            if name == "other":
-                entries[row].left_out = f"its diagnosis, {self._cell('diagnosis', row)!r}, is in dataset.labels.other"
-            else:
-                entries[row].diagnosis = int(name == "mdd")
+        self._read_conditions(entries)
+        self._read_diagnoses(entries, classifying)
         for row, name in self._categories("sex", SEXES, ("female", "male"), entries, False).items():
             entries[row].sex = "female" if name == "female" else "male"
         self._read_numbers(entries)
         by_person = defaultdict(list)
         for entry in entries.values():
             by_person[entry.subject].append(entry)
+        self.warnings.extend(doubts_about(by_person, self.sheet.path.name))
         for own in by_person.values():
             self._settle_conflict([entry for entry in own if self._wanted(entry) and not entry.left_out])
             _share_labels(own)
@@ -158,16 +144,43 @@ class People:
             self.warnings.append(f"{message} Until then these people's {role} is unknown.")
         return {row: name for row, text in texts.items() if (name := meanings.get(text))}
 
+    def _read_conditions(self, entries: Mapping[int, Entry]) -> None:
+        for row, name in self._categories("condition", CONDITIONS, ("closed", "open", "other"), entries, True).items():
+            if name == "other":
+                entries[row].left_out = f"its condition, {self._cell('condition', row)!r}, is in dataset.labels.other"
+            else:
+                entries[row].condition = "closed" if name == "closed" else "open"
+        if self._found["condition"] and self.condition != "both":
+            for entry in entries.values():
+                if entry.condition is None:
+                    entry.left_out = entry.left_out or f"row {self.sheet.numbers[entry.index]} gives no condition"
+
+    def _read_diagnoses(self, entries: Mapping[int, Entry], vital: bool) -> None:
+        usual = DIAGNOSES
+        if {"healthy", "control", "hc", "ctl"} & set((self._found["diagnosis"] or "").split("_")):
+            # Under a heading such as is_control, 1 and yes mean the opposite.
+            usual = {word: name for word, name in DIAGNOSES.items() if word not in _YES_OR_NO}
+        third_group = {}
+        for row, name in self._categories("diagnosis", usual, ("mdd", "control", "other"), entries, vital).items():
+            if name == "other":
+                entries[row].left_out = f"its diagnosis, {self._cell('diagnosis', row)!r}, is in dataset.labels.other"
+                third_group[entries[row].subject] = entries[row].left_out
+            else:
+                entries[row].diagnosis = int(name == "mdd")
+        for entry in entries.values():
+            if entry.diagnosis is None:
+                entry.left_out = entry.left_out or third_group.get(entry.subject)
+
     def _read_numbers(self, entries: Mapping[int, Entry]) -> None:
         sheet, age = self.sheet, self._found["age"]
         target = self.request.target.lower() if self.request.task == "regression" else None
-        skip = {*self.not_scores, *filter(None, self._found.values())}
+        skip = set(filter(None, self._found.values()))
         skip |= {name for name, origin in sheet.origins.items() if squeezed(origin) in _NOT_SCORES}
         if target and len(set(sheet.columns.get(slug(target), ()))) > 3 and slug(target) != age:
             skip.discard(slug(target))  # A column called label may hold the score.
         names = score_names(sheet, skip, target) | ({age: "age"} if age else {})
         for column, name in names.items():
-            values, fault = read_numbers(sheet, column, list(entries), self.format, self.labels.missing)
+            values, fault = read_numbers(sheet, column, name, list(entries), self.format, self.labels.missing)
             if fault and name == target:
                 raise UserError(fault)
             if fault and not (values and (column == age or scale_of(name))):
@@ -187,7 +200,7 @@ class People:
     def _settle_conflict(self, own: list[Entry]) -> None:
         """Folds, metrics and intervals are over people, so each needs one target."""
         classifying, target = self.request.task == "classification", self.request.target.lower()
-        values = [(entry, entry.diagnosis if classifying else entry.scores.get(target)) for entry in own]
+        values = [(entry, entry.diagnosis if classifying else entry.number(target)) for entry in own]
         known = [(entry, value) for entry, value in values if value is not None]
         others = [entry for entry, value in known if value != known[0][1]]
         if not others:

@@ -17,8 +17,10 @@ _SCALES = {
     "moca": r"moca",
     "stai": r"stai|tai",
 }
-# Statistics packages mark a missing answer with these. No scale above reaches them.
-_MISSING_CODES = {-9999, -999, -99, -9, 99, 999, 9999}
+# Statistics packages mark a missing answer with codes. The smaller ones could be real values of another measure.
+_CODES_IN_ANY_COLUMN = {-9999, -999}
+_CODES_IN_AGE = _CODES_IN_ANY_COLUMN | {-99, -9, 999, 9999}
+_CODES_IN_SCALES = _CODES_IN_AGE | {99}
 
 
 def scale_of(name: str) -> str | None:
@@ -49,12 +51,12 @@ def score_names(sheet: Sheet, skip: Collection[str], target: str | None) -> dict
 
 
 def read_numbers(
-    sheet: Sheet, column: str, rows: Sequence[int], form: Format, missing: Sequence[str]
+    sheet: Sheet, column: str, name: str, rows: Sequence[int], form: Format, missing: Sequence[str]
 ) -> tuple[dict[int, float], str | None]:
-    """Row index -> value for the readable cells, and a message about the first cell that is not."""
+    """Row index -> value for the readable cells of the score ``name``, and a message about the first that is not."""
     values: dict[int, float] = {}
     fault = None
-    codes = _MISSING_CODES if scale_of(column) else _MISSING_CODES - {99} if column == "age" else ()
+    codes = _CODES_IN_SCALES if scale_of(column) else _CODES_IN_AGE if name == "age" else _CODES_IN_ANY_COLUMN
     for row in rows:
         text = sheet.columns[column][row]
         if is_missing(text, missing):
