@@ -122,7 +122,6 @@ def simulate_eeg(
     mains: float | None = 50.0,
     mains_uv: float = 3.0,
     blinks: bool = True,
-    positions: np.ndarray | None = None,
 ) -> np.ndarray:
     """Simulated EEG, (channels, samples) in volts against linked mastoids.
 
@@ -135,7 +134,6 @@ def simulate_eeg(
             the last changes any electrode's expected power.
         pair: The nearest electrodes stand in for any that the montage lacks.
         take: Another value gives another recording of the same person.
-        positions: (channels, 3) in metres in MNE's head frame, for electrodes that are not in the template.
     """
     if not 0 <= strength <= 1:
         raise UserError(f"strength={strength}: a simulated effect's strength runs from 0 to 1.")
@@ -143,8 +141,7 @@ def simulate_eeg(
     is_eog = np.array([name in EOG_CHANNELS for name in channels])
     side = np.array([_EAR_SIDES.get(name, 0.0) for name in channels])
     scalp = np.flatnonzero(~is_eog & (side == 0))
-    stand_ins = ["Fpz" if name in EOG_CHANNELS else name for name in channels]
-    electrodes = _on_sphere(stand_ins) if positions is None else _unit(positions - _HEAD_CENTRE)
+    electrodes = _on_sphere(["Fpz" if name in EOG_CHANNELS else name for name in channels])
 
     key = [person, take, int(condition == "open")]
     body = np.random.default_rng([0, person])
