@@ -1,10 +1,10 @@
 """What every dataset provides: a list of recordings, each with its person and labels."""
 
 from abc import abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Literal
+from typing import Literal, Self
 
 from pydantic import PositiveFloat
 
@@ -65,7 +65,7 @@ class Recording:
 
 @dataclass(frozen=True)
 class About:
-    """A dataset's credit, and its size when whole."""
+    """A dataset's credit. ``expected_people`` counts the ids that have a recording in a whole copy of the release."""
 
     name: str
     citation: str
@@ -81,6 +81,18 @@ class Cohort:
     recordings: tuple[Recording, ...]
     about: tuple[About, ...]
     warnings: tuple[str, ...] = ()
+
+    @classmethod
+    def of_release(cls, about: About, recordings: Sequence[Recording], warnings: Sequence[str] = ()) -> Self:
+        """A public dataset's cohort, which says so if it is only part of the release."""
+        found = len({recording.subject for recording in recordings})
+        if about.expected_people and found < about.expected_people:
+            shortfall = (
+                f"Only {found} of the {about.expected_people} people in this release have a recording here, so "
+                "figures may differ from those on the whole dataset. If that is not intended, complete the download."
+            )
+            warnings = (shortfall, *warnings)
+        return cls(tuple(recordings), (about,), tuple(warnings))
 
 
 @dataclass(frozen=True)

@@ -31,7 +31,8 @@ _FIX = (
 )
 _BY_HAND = "OpenNeuro ds003478 (https://openneuro.org/datasets/ds003478/versions/1.1.0)"
 _TABLES = {"openneuro": "participants.tsv", "predict": "Data_4_Import_REST.xlsx"}
-_PEOPLE = {"openneuro": 122, "predict": 119}
+# By release and the first run asked for: sub-010 has no second one.
+_PEOPLE = {("openneuro", 1): 122, ("openneuro", 2): 121, ("predict", 1): 119}
 _FILES = {
     "openneuro": re.compile(r"(?P<subject>sub-\d+)_task-Rest_run-(?P<run>\d+)_eeg\.set", re.IGNORECASE),
     "predict": re.compile(r"(?P<subject>\d+)_Depression_REST\.mat", re.IGNORECASE),
@@ -112,7 +113,8 @@ class Cavanagh(Dataset):
         recordings = [
             recording for run in runs for recording in self._recordings(run, people[run.subject], root, pending)
         ]
-        return Cohort(tuple(recordings), (replace(ABOUT, expected_people=_PEOPLE[release]),), tuple(warnings))
+        about = replace(ABOUT, expected_people=_PEOPLE[release, min(self.runs)])
+        return Cohort.of_release(about, recordings, warnings)
 
     def _release(self, paths: Sequence[Path], root: Path, warnings: list[str]) -> str:
         present = [release for release in _FILES if any(_runs(paths, release))]

@@ -15,6 +15,7 @@ import platformdirs
 import requests
 from filelock import FileLock, Timeout
 from pydantic import NonNegativeFloat, NonNegativeInt, PositiveFloat, StringConstraints
+from rich.filesize import decimal
 
 from mddnet.console import progress, say
 from mddnet.datasets.sheets.sheet import read_sheet
@@ -50,10 +51,6 @@ class _AttemptError(Exception):
 def data_folder(dataset: str) -> Path:
     home = os.environ.get("MDDNET_DATA_DIR") or platformdirs.user_data_dir("mddnet", appauthor=False)
     return Path(home).expanduser().absolute() / dataset
-
-
-def readable_size(size: float) -> str:
-    return f"{size / 1e9:.1f} GB" if size >= 1e9 else f"{size / 1e6:.0f} MB" if size >= 1e6 else f"{size / 1e3:.0f} kB"
 
 
 def is_whole(folder: Path, file: RemoteFile) -> bool:
@@ -169,10 +166,10 @@ class Download(Settings):
         size = sum(file.size - _bytes_held(folder, file) for file in files)
         if size > (free := shutil.disk_usage(folder).free):
             raise UserError(
-                f"The download needs {readable_size(size)}, and {folder} has {readable_size(free)} free. "
+                f"The download needs {decimal(size)}, and {folder} has {decimal(free)} free. "
                 "Make room, or set the environment variable MDDNET_DATA_DIR to a folder on a larger disk."
             )
-        say(f"Downloading {len(files)} file(s), {readable_size(size)}, from {self.base_url} into {folder}")
+        say(f"Downloading {len(files)} file(s), {decimal(size)}, from {self.base_url} into {folder}")
         with requests.Session() as session, progress("Downloading (MB)", max(size, 1) / 1e6) as advance:
             for done, file in enumerate(files):
                 try:

@@ -24,8 +24,9 @@ ABOUT = About(
     citation="Babayan A, et al. (2019). A mind-brain-body dataset of MRI, EEG, cognition, emotion, and peripheral "
     "physiology in young and old adults. Scientific Data 6:180308. doi:10.1038/sdata.2018.308.",
     licence="CC BY 4.0, as listed by NEMAR (nm000179)",
-    expected_people=227,
 )
+# The study has 227 people, but not all have EEG, and not all of that was preprocessed.
+_PEOPLE = {"raw": 215, "preprocessed": 203}
 _META = "META_File_IDs_Age_Gender_Education_Drug_Smoke_SKID_LEMON.csv"
 _FIX = (
     "Get LEMON's raw or preprocessed EEG from https://fcon_1000.projects.nitrc.org/indi/retro/MPI_LEMON.html, unpack "
@@ -37,7 +38,8 @@ _FILES = {
     "preprocessed": re.compile(r"(sub-\d{6})_E([CO0])\.set", re.IGNORECASE),
 }
 _CLOSED, _OPEN, _CLOSED_IN_ONE_FILE = 210, 200, 208
-_DEPRESSION = re.compile(r"depress|dysthym|\bMDD?\b", re.IGNORECASE)
+# Bipolar II, the only kind in the table, requires a major depressive episode.
+_DEPRESSION = re.compile(r"depress|dysthym|bipolar|\bMDD?\b", re.IGNORECASE)
 
 
 class Lemon(Dataset):
@@ -89,7 +91,7 @@ class Lemon(Dataset):
             raise UserError(f"dataset.root={root} has no recording for dataset.condition={self.condition}.")
         if absent := [subject for subject in people if not {subject, twins.get(subject)} & ids]:
             warnings.append(f"In {tables[0].name} but without a recording: {few(absent)}.")
-        return Cohort(tuple(recordings), (ABOUT,), tuple(warnings))
+        return Cohort.of_release(replace(ABOUT, expected_people=_PEOPLE[present[0]]), recordings, warnings)
 
     def _people(self, table: Path, request: Request) -> Iterator[Entry]:
         sheet = read_sheet(table, expected=("Hamilton_Scale",))
@@ -107,7 +109,7 @@ class Lemon(Dataset):
             if not any(_DEPRESSION.search(cells[row]) for cells in interview):
                 entry.diagnosis = 0
             elif request.task == "classification":
-                entry.left_out = "the interview found past or present depression, so not a control"
+                entry.left_out = "the interview found past or present depression or bipolar disorder, so not a control"
             if self.ages and (entry.age is None or not self.ages[0] <= entry.age <= self.ages[1]):
                 entry.left_out = f"aged {ages[row] or 'unknown'}, outside dataset.ages"
             yield entry
@@ -120,9 +122,10 @@ class Lemon(Dataset):
 
     def _raw(self, person: Entry, path: Path, root: Path) -> Iterator[Recording]:
         events, readable = [], False
-        # The run meets the same fault when it reads the file, and counts it as a loss.
-        with suppress(RecordingError):
-            events, readable = [] if person.left_out else read_events(Source(path)), True
+        if not person.left_out:
+            # The run meets the same fault when it reads the file, and counts it as a loss.
+            with suppress(RecordingError):
+                events, readable = read_events(Source(path)), True
         closed = _CLOSED if any(marker_code(text) == _CLOSED for _, text in events) else _CLOSED_IN_ONE_FILE
         blocks = find_blocks(events, {closed: _CLOSED, _OPEN: _OPEN})
         for condition in conditions_of(self.condition):

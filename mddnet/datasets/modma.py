@@ -71,7 +71,7 @@ class Modma(Dataset):
             )
         if absent := sorted(people.keys() - dict(files).keys()):
             warnings.append(f"In {table.name} but without a recording: {few(absent)}.")
-        return Cohort(tuple(recordings), (ABOUT,), tuple(warnings))
+        return Cohort.of_release(ABOUT, recordings, warnings)
 
 
 def _people(table: Path, release: str, request: Request, warnings: list[str]) -> dict[str, Entry]:

@@ -27,9 +27,9 @@ class Mumtaz(Dataset):
     download: Download
 
     def load(self, request: Request) -> Cohort:
-        about = (replace(ABOUT, expected_people=_PEOPLE[self.condition]),)
+        about = replace(ABOUT, expected_people=_PEOPLE[self.condition])
         if self.root is None:
-            return Cohort(self._fetch(request), about)
+            return Cohort.of_release(about, self._fetch(request))
         root = existing_folder(self.root, _FIX)
         paths = [path for path in walk(root) if path.suffix.lower() == ".edf"]
         recordings = tuple(recording for path in paths if (recording := self._recording(path, root)))
@@ -39,7 +39,7 @@ class Mumtaz(Dataset):
             )
         strangers = [shown(path, root) for path in paths if not _NAME.fullmatch(path.name)]
         warnings = [f"Not named like Mumtaz's files, so not used: {few(strangers)}."] if strangers else []
-        return Cohort(recordings, about, tuple(warnings))
+        return Cohort.of_release(about, recordings, warnings)
 
     def _fetch(self, request: Request) -> tuple[Recording, ...]:
         if request.task == "regression":

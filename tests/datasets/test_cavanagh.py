@@ -62,6 +62,7 @@ def test_the_real_table_has_74_low_and_45_high_scorers(real_table):
         (1, "male"): 12,
     }
     assert set(reasons(cohort)) == {"sub-003", "sub-038", "sub-091"}
+    assert not cohort.warnings
     assert {name for r in cohort.recordings for name in r.scores} == {"bdi", "stai", "hdrs"}
     assert set(reasons(load("cavanagh", real_table, task="regression", target="stai"))) == {"sub-038"}
     assert set(reasons(load("cavanagh", real_table, "dataset.bdi_above=12", "dataset.bdi_below=8"))) == {"sub-038"}
@@ -112,7 +113,8 @@ def test_both_releases_give_the_spans_and_labels(releases, release):
 def test_a_folder_with_both_releases_uses_one(releases):
     cohort = load("cavanagh", releases)
     assert [r.subject for r in kept(cohort)] == ["sub-001", "sub-002", "sub-003"]
-    assert "both releases" in cohort.warnings[0]
+    assert "5 of the 122 people" in cohort.warnings[0]
+    assert "both releases" in cohort.warnings[1]
     assert [r.subject for r in kept(load("cavanagh", releases, "dataset.release=predict"))] == ["507", "508", "509"]
 
 
@@ -128,7 +130,7 @@ def test_an_unfetched_datalad_file_is_listed_so_that_reading_names_it(releases, 
     link.symlink_to("annex/absent")
     cohort = load("cavanagh", tmp_path)
     assert [r.source for r in kept(cohort)] == [Source(link, spans=())]
-    assert "sub-002" in cohort.warnings[0]
+    assert "sub-002" in cohort.warnings[1]
 
 
 @pytest.mark.parametrize(

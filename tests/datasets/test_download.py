@@ -49,7 +49,7 @@ def fetch(server, tmp_path):
 
 def test_only_the_condition_is_fetched_once_and_its_size_is_announced(server, fetch, capsys):
     cohort = fetch()
-    assert "2 file(s), 800 kB" in capsys.readouterr().out
+    assert "2 file(s), 800.0 kB" in capsys.readouterr().out
     assert {r.subject: r.source.path.read_bytes() for r in cohort.recordings} == {
         "H S1": server.files[NAME],
         "MDD S7": server.files["MDD S7  EC.edf"],
@@ -118,7 +118,7 @@ def test_too_little_space_or_no_scores_stop_before_any_request(server, fetch, mo
         fetch(task="regression", target="bdi")
     usage = shutil.disk_usage(tmp_path)._replace(free=SIZE)
     monkeypatch.setattr(shutil, "disk_usage", lambda folder: usage)
-    with pytest.raises(UserError, match=r"needs 800 kB.*400 kB free.*MDDNET_DATA_DIR"):
+    with pytest.raises(UserError, match=r"needs 800.0 kB.*400.0 kB free.*MDDNET_DATA_DIR"):
         fetch()
     assert not server.requests
 
@@ -164,6 +164,7 @@ def test_the_official_mumtaz_plan_has_each_person_once(server):
     cohort = load("mumtaz", None, f"dataset.download.base_url={server.url}", dry_run=True)
     assert len(cohort.recordings) == cohort.about[0].expected_people == 58
     assert set(reasons(cohort)) == {"H S30", "MDD S34"}
+    assert not cohort.warnings
 
 
 def test_the_official_cavanagh_plan(shared_data):

@@ -43,7 +43,7 @@ def test_mumtaz_names(written):
     assert len(files) == 19
     assert files["MDD S7  EC.edf"] == ("MDD S7", "closed", 1)
     assert files["6921959_H S15 EO.edf"] == ("H S15", "open", 0)
-    assert not cohort.warnings
+    assert [warning[:23] for warning in cohort.warnings] == ["Only 9 of the 63 people"]
 
 
 def test_the_real_mumtaz_folder(shared_data):
@@ -59,7 +59,7 @@ def test_modma(written, release, first):
         (int(n < 4), 15 + n if n < 4 else n - 4, 20 + n) for n in range(8)
     ]
     assert (kept(cohort)[0].subject, kept(cohort)[0].sex, kept(cohort)[0].source.reference) == (first, "female", "Cz")
-    assert not cohort.warnings
+    assert [warning[:23] for warning in cohort.warnings] == ["Only 8 of the 53 people"]
     with pytest.raises(UserError, match="eyes closed"):
         load("modma", written(write_modma, release, 1), "dataset.condition=open")
 
@@ -68,13 +68,15 @@ def test_raw_lemon(written):
     cohort = load("lemon", written(write_lemon, "raw"), "dataset.condition=both", task="regression", target="hdrs")
     assert list(reasons(cohort)) == ["sub-010007"]
     assert len(kept(cohort)) == 14
+    assert "8 of the 215 people" in cohort.warnings[0]
     assert {(r.condition, r.source.spans) for r in kept(cohort)} == {("closed", ((10, 22),)), ("open", ((2, 8),))}
     assert [r.scores.get("hdrs") for r in kept(cohort)[::2]] == [0, 3, 14, 8, None, 11, 1]
 
 
 def test_preprocessed_lemon(written):
     cohort = load("lemon", written(write_lemon, "preprocessed"), "dataset.condition=open", "dataset.ages=[20,35]")
-    assert set(reasons(cohort)) == {"sub-010002", "sub-010004"}
+    assert set(reasons(cohort)) == {"sub-010002", "sub-010004", "sub-010005"}
+    assert "8 of the 203 people" in cohort.warnings[0]
     last = kept(cohort)[-1]
     assert (last.file, last.age, last.sex, last.diagnosis) == ("sub-010229/sub-010229_E0.set", 27.5, "male", 0)
 
@@ -120,7 +122,8 @@ def test_combined_keeps_members_apart_and_passes_the_condition_on(written, tmp_p
         ("table", None, None),
         ("clinic", None, 60),
     }
-    assert cohort.warnings == ("dataset.clinic.condition is closed, but dataset.condition is open.",)
+    assert cohort.warnings[0].startswith("mumtaz: Only 9 of the 61 people")
+    assert cohort.warnings[1:] == ("dataset.clinic.condition is closed, but dataset.condition is open.",)
 
 
 @pytest.mark.parametrize(

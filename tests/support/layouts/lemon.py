@@ -11,14 +11,12 @@ ACTICAP = (  # noqa: SIM905
     "AF7 AF3 AF4 AF8 F5 F1 F2 F6 FT7 FC3 FC4 FT8 C5 C1 C2 C6 TP7 CP3 CPz CP4 TP8 P5 P1 P2 P6 PO7 PO3 POz PO4 PO8"
 ).split()
 LEMON_META = "META_File_IDs_Age_Gender_Education_Drug_Smoke_SKID_LEMON.csv"
-
-
 # (first id, second id, age, Hamilton, interview)
 LEMON_PEOPLE = (
     ("sub-010002", "sub-032301", "65-70", 0, "none"),
     ("sub-010003", "sub-032302", "20-25", 3, "none"),
-    ("sub-010004", "sub-032303", "25-30", 14, "past MDD"),
-    ("sub-010005", "sub-032304", "20-25", 8, "none"),
+    ("sub-010004", "sub-032303", "25-30", 14, "past Major Depressive Episode"),
+    ("sub-010005", "sub-032304", "20-25", 8, "past bipolar II disorder"),
     ("sub-010006", "sub-032305", "30-35", "", ""),
     ("sub-010007", "sub-032306", "20-25", 5, "none"),
     ("sub-010126", "sub-032400", "20-25", 11, "none"),
