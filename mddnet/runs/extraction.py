@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from mddnet.datasets.base import Source
-from mddnet.datasets.reading import read_matrix, read_signal
+from mddnet.datasets.reading import READER_VERSION, read_matrix, read_signal
 from mddnet.errors import RecordingError
 from mddnet.features.base import Extractor, Layout
 from mddnet.features.cache import Cache, Content, Entry
@@ -40,7 +40,8 @@ class Recipe:
     @cached_property
     def _cleaning(self) -> str:
         libraries = [version(library) for library in ("mne", "mne-denoise", "pyprep")]
-        return digest([self.preprocessing.version, self.preprocessing.model_dump(mode="json"), libraries])
+        versions = [READER_VERSION, self.preprocessing.version, *libraries]
+        return digest([self.preprocessing.model_dump(mode="json"), versions])
 
     def key(self, content: str) -> str:
         return digest([content, self._cleaning, self.extractor.cache_identity()])

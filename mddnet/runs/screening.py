@@ -21,11 +21,13 @@ from mddnet.storage import digest, file_digest
 _SURVEYS_WORTH_PROCESSES = 12
 # With `channels: all`, an electrode is kept if this share of each dataset's recordings has it.
 _COMMON_CHANNEL_SHARE = 0.8
+_CONTENT_FORMAT = 1
 
 
 def _content(source: Source) -> str:
+    """Runs store it to recognise each other's recordings, so unlike a cache key it must outlast a release."""
     how = asdict(source) | {"path": source.path.suffix.lower()}
-    return digest([READER_VERSION, how, [file_digest(file) for file in source_files(source)]])
+    return digest([_CONTENT_FORMAT, how, [file_digest(file) for file in source_files(source)]])
 
 
 def _survey(source: Source) -> Content:
@@ -44,7 +46,8 @@ def take_surveys(members: Sequence[Member], shared: Shared) -> None:
         except OSError as error:
             member.fail(f"it cannot be opened ({error.strerror})")
     present = [member for member in used(members) if member.content]
-    work = [(digest([SURVEY_VERSION, m.content]), partial(_survey, m.recording.source)) for m in present]
+    versions = [READER_VERSION, SURVEY_VERSION]
+    work = [(digest([versions, m.content]), partial(_survey, m.recording.source)) for m in present]
     cache = Cache(shared.cache_dir / "surveys")
     results = run_cached(cache, work, shared.workers, "Reading recordings", _SURVEYS_WORTH_PROCESSES)
     for member, result in zip(present, results, strict=True):

@@ -36,7 +36,7 @@ __all__ = [
 ]
 
 # Raise it whenever the same file would give a different Signal: it is part of cache keys.
-READER_VERSION = 1
+READER_VERSION = 2
 
 _OPENERS = {
     ".edf": open_edf,
