@@ -10,7 +10,8 @@ import pytest
 
 from mddnet.runs.folder import RunFolder
 from mddnet.storage import read_csv
-from tests.support.commands import ROOT, TINY, environment, execute, fails, succeeds
+from tests.support.commands import ROOT, environment, execute, fails, succeeds
+from tests.support.studies import TINY
 
 pytestmark = pytest.mark.slow
 # Left out of the borrowed packages: the checkout itself, and what the extras install.

@@ -9,8 +9,9 @@ from pathlib import Path
 
 import psutil
 
+from tests.support.studies import TINY
+
 ROOT = Path(__file__).resolve().parents[2]
-TINY = ("dataset.people=8", "dataset.seconds=20", "preprocess.asr_cutoff=null", "protocol.folds=2")
 BANDPOWER = (*TINY, "model=bandpower")
 CNN = (
     *TINY,
