@@ -15,10 +15,14 @@ def evaluate(config: Mapping[str, Any]) -> Path:
     if given not in (["compare"], ["run", "dataset"], ["run", "recordings"]):
         raise UserError(f"Give one of: {_FORMS}." + (f" You gave {' and '.join(given)}." if given else ""))
     # Loaded only now, so that the message above comes at once.
-    from mddnet.console import quiet_libraries
+    from mddnet.console import quiet_libraries, warn
     from mddnet.runs.comparing import compare
     from mddnet.runs.external import validate
     from mddnet.runs.scoring import score_recordings
 
+    if "dataset" in given and (keys := [key for key, value in config["reading"].items() if value]):
+        warn(f"reading.{keys[0]} is for recordings=, and is ignored. Use the dataset's own key, dataset.{keys[0]}.")
+    if "recordings" in given and config["task"]["target"]:
+        warn("task.target is for dataset=, and is ignored. Predictions are on the scale that the model learnt.")
     with quiet_libraries():
         return {"compare": compare, "dataset": validate, "recordings": score_recordings}[given[-1]](config)

@@ -106,7 +106,7 @@ def validate(config: Mapping[str, Any]) -> Path:
                 *([converted] if goal.target != saved.goal.target else []),
                 *_condition_warnings(saved.conditions, roster.conditions_of(members)),
                 *cohort_warnings(cohort, members),
-                *metric_warnings(metrics),
+                *metric_warnings(metrics, people),
             ],
             "about": [asdict(about) for about in cohort.about],
             "layout": saved.model.layout,

@@ -19,6 +19,8 @@ from mddnet.models.base import Model, ModelSettings, model_class
 from mddnet.preprocess.settings import Preprocessing
 from mddnet.settings import Settings, Task
 
+_SECTIONS = ("task", "dataset", "preprocess", "features", "model", "trainer", "protocol", "audit", "validation")
+
 
 class Shared(Settings):
     """The keys of ``conf/shared.yaml``."""
@@ -74,6 +76,12 @@ class Validation(Settings):
 class Switches(Settings):
     dry_run: bool
     refit: bool
+
+
+def ignored_keys(config: Mapping[str, Any]) -> list[str]:
+    """Top-level keys that training does not read. They are not refused, since a config may interpolate from them."""
+    known = (*Shared.model_fields, *Switches.model_fields, *_SECTIONS, "published", "versions")
+    return [str(key) for key in config if key not in known]
 
 
 @dataclass(frozen=True)

@@ -41,16 +41,24 @@ def best_epoch(history: pd.DataFrame, goal: Goal) -> dict[str, float]:
     return {"epoch": int(history["epoch"][best]), **figures.loc[best].to_dict()}
 
 
-def metric_warnings(metrics: dict[str, Any]) -> Iterator[str]:
-    """What would mislead a reader of these figures."""
+def _exact_interval(name: str, all_right: bool, count: int) -> str:
+    """Clopper and Pearson's, for a share of ``count`` people that is 1 or 0."""
+    edge = 0.025 ** (1 / count)
+    right, span = (count, f"{edge:.2f} to 1") if all_right else (0, f"0 to {1 - edge:.2f}")
+    return f"With {right} of {count} right, the exact 95% interval of the {name} is {span}."
+
+
+def metric_warnings(metrics: dict[str, Any], people: pd.DataFrame) -> Iterator[str]:
+    """What would mislead a reader of these figures. ``people`` is ``predictions.csv``."""
     if metrics["protocol"] == "window_holdout":
         yield SAME_PEOPLE_WARNING
     figures = metrics.get("subject", {})
     if flat := [name for name, one in figures.items() if one["low"] == one["high"] and one["value"] in (0, 1)]:
-        yield (
-            f"Every resample gave the same {', '.join(flat)}. An interval of no width means too few people to show "
-            f"an error, not certainty: with none wrong of {metrics['n_subjects']}, the exact 95% interval of an "
-            f"accuracy is {0.025 ** (1 / metrics['n_subjects']):.2f} to 1."
+        ill = people.drop_duplicates("subject")["target"] == 1
+        counts = {"accuracy": len(ill), "sensitivity": ill.sum(), "specificity": (~ill).sum()}
+        exact = [_exact_interval(name, figures[name]["value"] == 1, counts[name]) for name in counts if name in flat]
+        yield " ".join(
+            [f"Every resample gave the same {', '.join(flat)}. An interval of no width is not certainty.", *exact]
         )
     ranking = "auroc" if "auroc" in figures else "pearson"
     if metrics["protocol"] == "loso" and figures[ranking]["value"] < metrics["chance"][ranking]:

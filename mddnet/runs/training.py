@@ -10,7 +10,7 @@ from typing import Any
 import pandas as pd
 
 from mddnet.board import log_hparams
-from mddnet.console import quiet_libraries, say
+from mddnet.console import quiet_libraries, say, warn
 from mddnet.datasets.base import Cohort
 from mddnet.evaluation.audits import AuditCase
 from mddnet.evaluation.loop import Loop, Outcome
@@ -31,7 +31,7 @@ from mddnet.runs import roster
 from mddnet.runs.dry_run import dry_run
 from mddnet.runs.extraction import common_layout, extract
 from mddnet.runs.folder import RunFolder, deciding_settings, say_finished
-from mddnet.runs.job import Shared, TrainJob
+from mddnet.runs.job import Shared, TrainJob, ignored_keys
 from mddnet.runs.results import best_epoch, interval_notes, metric_warnings, metrics_of, write_audits
 from mddnet.runs.saved_model import SavedModel
 from mddnet.runs.screening import drop_duplicates, settle, take_surveys
@@ -62,6 +62,11 @@ def train(config: Mapping[str, Any]) -> Path:
         return say_finished(folder.path)
     with quiet_libraries():
         job = TrainJob.of(config)
+        if ignored := ignored_keys(config):
+            warn(
+                f"mddnet has no setting called {' or '.join(ignored)}, and ignores it. Check the spelling, and that "
+                "a config file of your own starts with the line '# @package _global_'."
+            )
         cohort = job.dataset.load(job.goal.request(shared, job.switches.dry_run))
         members = roster.enrol(cohort.recordings, job.goal)
         if job.switches.dry_run:
@@ -156,7 +161,7 @@ def _evaluate(job: TrainJob, study: Study, folder: RunFolder, config: Mapping[st
     _log_run(folder.path / "tensorboard", config, metrics)
     return {
         "warnings": [
-            *metric_warnings(metrics),
+            *metric_warnings(metrics, predictions),
             *cohort_warnings(study.cohort, study.members),
             *outcome.notes,
         ],
