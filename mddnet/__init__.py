@@ -17,9 +17,13 @@ __all__ = ["Run", "UserError", "evaluate", "pmswc", "train"]
 
 # Imported on first use, so that `--help` does not wait for PyTorch.
 _HOMES = {"pmswc": "mddnet.features.pmswc", **dict.fromkeys(("Run", "evaluate", "train"), "mddnet.cli.api")}
+# Packages that hold public functions under their dotted names.
+_PACKAGES = ("features", "report")
 
 
 def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
+    if name not in (*_HOMES, *_PACKAGES):
         raise AttributeError(f"module 'mddnet' has no attribute {name!r}")
-    return getattr(import_module(_HOMES[name]), name)
+    # Any of these may load `features`, after which this function is not asked for it again.
+    import_module("mddnet.features.pmswc")
+    return import_module(f"mddnet.{name}") if name in _PACKAGES else getattr(import_module(_HOMES[name]), name)

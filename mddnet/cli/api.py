@@ -9,14 +9,18 @@ import pandas as pd
 from mddnet.cli.config import compose_config
 from mddnet.errors import UserError
 from mddnet.runs import evaluating, training
+from mddnet.runs.folder import RunFolder
 from mddnet.storage import read_csv, read_json
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, init=False)
 class Run:
-    """The folder that `train` or `evaluate` wrote. ``Run(Path("outputs/..."))`` opens an earlier one."""
+    """The folder that `train` or `evaluate` wrote. ``Run("outputs/...")`` opens an earlier one."""
 
     path: Path
+
+    def __init__(self, path: Path | str) -> None:
+        object.__setattr__(self, "path", Path(path).expanduser())
 
     @property
     def metrics(self) -> dict[str, Any]:
@@ -35,7 +39,8 @@ class Run:
         return read_csv(self._file(f"{name}.csv"))
 
     def _file(self, name: str) -> Path:
-        if not (file := Path(self.path) / name).is_file():
+        RunFolder(self.path).record()  # Refuses a newer format.
+        if not (file := self.path / name).is_file():
             raise UserError(f"The run in {self.path} has no {name}.")
         return file
 

@@ -16,7 +16,7 @@ from hydra.types import RunMode
 from omegaconf import DictConfig
 
 from mddnet.cli.command import Command, parse_arguments
-from mddnet.cli.config import plain_config
+from mddnet.cli.config import CONF_DIR, plain_config
 from mddnet.errors import UserError, is_disk_full
 
 Job = Callable[[DictConfig], object]
@@ -111,7 +111,7 @@ def launch(job: Job, config_name: str, sweep: Callable[[Command, Path], None] | 
     """Run ``job`` as the command line says. ``sweep`` takes over a multirun, and is given the sweep's folder."""
     try:
         arguments = parse_arguments()
-        command = Command(arguments, config_name)
+        command = Command(arguments, config_name, CONF_DIR)
         with command.explaining():
             if _answer(command, arguments):
                 return

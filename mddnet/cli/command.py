@@ -22,21 +22,21 @@ from hydra._internal.utils import create_config_search_path, get_args_parser
 from hydra.core.config_search_path import SearchPathQuery
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import Override
+from hydra.core.utils import JobRuntime
 from hydra.errors import HydraException, MissingConfigException
 from hydra.types import RunMode
-from omegaconf import DictConfig, OmegaConf
+from omegaconf import DictConfig, OmegaConf, open_dict
 from omegaconf.errors import OmegaConfBaseException
 
 from mddnet import __version__
-from mddnet.cli.config import CONF_DIR
 from mddnet.cli.words import as_meant, key_names, quoted, suggestion, unknown_choice, unknown_key
 from mddnet.errors import UserError
 
 _DRIVERS = ("hydra/launcher", "hydra/sweeper")
 
 
-def parse_arguments() -> Namespace:
-    """Hydra's flags, in any order among the ``key=value`` words."""
+def parse_arguments(words: Sequence[str] | None = None) -> Namespace:
+    """Hydra's flags, in any order among the ``key=value`` words; by default those of this process."""
 
     def refuse(message: str) -> NoReturn:
         raise UserError(f"{message}. A setting is given as key=value, with no dashes; --help lists the flags.")
@@ -44,10 +44,22 @@ def parse_arguments() -> Namespace:
     parser = ArgumentParser(parents=[get_args_parser()], add_help=False, conflict_handler="resolve")
     parser.add_argument("--version", action="version", version=f"mddnet {__version__}")
     parser.error = refuse  # type: ignore[method-assign]
-    arguments = parser.parse_intermixed_args(namespace=Namespace(parser=parser))
+    arguments = parser.parse_intermixed_args(words, namespace=Namespace(parser=parser))
     if arguments.experimental_rerun:
         raise UserError("--experimental-rerun is not needed: the same command with the same output_dir carries on.")
     return arguments
+
+
+@contextmanager
+def hydra_left_as_found() -> Iterator[None]:
+    """A `Command` sets two of Hydra's globals, which belong to the caller if that is a Hydra app itself."""
+    base, runtime = version.VersionBase.instance(), JobRuntime()
+    level, job_name = base.version_base, runtime.get("name")
+    try:
+        yield
+    finally:
+        base.version_base = level
+        runtime.set("name", job_name)
 
 
 def _folder(flag: str, given: str) -> Path:
@@ -57,12 +69,12 @@ def _folder(flag: str, given: str) -> Path:
 
 
 class Command:
-    """``own_name`` is the command's primary config, ``train`` or ``evaluate``."""
+    """``own_name`` is the command's primary config, ``train`` or ``evaluate``, in mddnet's ``conf_dir``."""
 
-    def __init__(self, arguments: Namespace, own_name: str) -> None:
+    def __init__(self, arguments: Namespace, own_name: str, conf_dir: Path) -> None:
         self.own_name, self.config_name = own_name, arguments.config_name or own_name
-        self._multirun = arguments.multirun
-        main = _folder("--config-path", arguments.config_path) if arguments.config_path else CONF_DIR
+        self._multirun, self._conf_dir = arguments.multirun, conf_dir
+        main = _folder("--config-path", arguments.config_path) if arguments.config_path else conf_dir
         version.setbase("1.3")
         search_path = create_config_search_path(str(main))
         if arguments.config_dir:
@@ -71,7 +83,7 @@ class Command:
             search_path.prepend("command-line", f"file://{own}", SearchPathQuery(provider="schema"))
         self._loader = ConfigLoaderImpl(search_path)
         self.hydra = Hydra(f"mddnet-{own_name}", self._loader)
-        self.words = [] if arguments.shell_completion else [as_meant(word) for word in arguments.overrides]
+        self.words = [] if arguments.shell_completion else [as_meant(w, self._groups) for w in arguments.overrides]
 
     @cached_property
     def overrides(self) -> list[Override]:
@@ -102,9 +114,17 @@ class Command:
         """The configuration before any sweep is expanded, with its ``hydra`` section."""
         return self._compose([*self._first_choices, *self.words])
 
+    def single_config(self) -> DictConfig:
+        """The configuration as the job of a single run is given it."""
+        config = self._loader.load_configuration(self.config_name, self.words, RunMode.RUN, from_shell=False)
+        with open_dict(config):
+            del config["hydra"]
+        return config
+
     def help(self) -> str:
         # Filled in here, since Hydra's own help cannot place one group's choices.
-        text = yaml.safe_load((CONF_DIR / "hydra" / "help" / f"{self.own_name}.yaml").read_text(encoding="utf-8"))
+        file = self._conf_dir / "hydra" / "help" / f"{self.own_name}.yaml"
+        text = yaml.safe_load(file.read_text(encoding="utf-8"))
         program = Path(sys.argv[0]).name
         choices = {group: " ".join(self._loader.get_group_options(group)) for group in self._groups}
         return Template(text["template"]).substitute(

@@ -1,15 +1,13 @@
-"""Where ``conf/`` is, and composing it without a command line."""
+"""Where ``conf/`` is, and composing it from Python."""
 
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, cast
 
-from hydra import compose, initialize_config_dir
-from hydra.errors import HydraException
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
-from mddnet.cli.words import as_meant
+from mddnet.cli.command import Command, hydra_left_as_found, parse_arguments
 from mddnet.errors import UserError
 
 _PACKAGE = Path(__file__).resolve().parents[1]
@@ -26,8 +24,12 @@ def plain_config(config: DictConfig) -> dict[str, Any]:
 
 def compose_config(overrides: Sequence[str] = (), name: str = "train") -> dict[str, Any]:
     """The resolved configuration that these command-line words give."""
-    try:
-        with initialize_config_dir(str(CONF_DIR), version_base="1.3"):
-            return plain_config(compose(name, [as_meant(word) for word in overrides]))
-    except HydraException as error:
-        raise UserError(str(error)) from None
+    words = [str(word) for word in overrides]
+    if flags := [word for word in words if word.startswith("-") and not word.startswith("--config-")]:
+        raise UserError(f"{flags[0]} is not a setting. From Python, give key=value words; for a sweep, write a loop.")
+    with hydra_left_as_found():
+        command = Command(parse_arguments(words), name, CONF_DIR)
+        with command.explaining():
+            if swept := [override.input_line for override in command.overrides if override.is_sweep_override()]:
+                raise UserError(f"{swept[0]} names several values. For a sweep, write a loop; for a list, write [A,B].")
+            return plain_config(command.single_config())

@@ -23,8 +23,8 @@ def quoted(text: str) -> str:
     return QuotedString(text, Quote.single).with_quotes()
 
 
-def as_meant(word: str) -> str:
-    """Quote a path that Hydra would refuse (``Müller (2020)``) or read as a number (``2024_01``)."""
+def as_meant(word: str, groups: Sequence[str] = ()) -> str:
+    """Quote a path or a choice that Hydra would refuse (``Müller (2020)``) or read as a number (``2024_01``)."""
     key, equals, value = word.partition("=")
     is_path = _PATH_KEY.fullmatch(key)
     try:
@@ -40,7 +40,9 @@ def as_meant(word: str) -> str:
                 f"in single quotes inside the shell's own: \"{key}=['one (a)','two']\"."
             ) from None
         return f"{key}={quoted(value)}"
-    return f"{key}={quoted(value)}" if is_path and isinstance(parsed, int | float) else word
+    is_name = is_path or key == "compare" or key in groups
+    misread = isinstance(parsed, int | float) or (parsed is None and key in groups)
+    return f"{key}={quoted(value)}" if is_name and misread else word
 
 
 def _is_one_text(value: str) -> bool:
