@@ -1,5 +1,6 @@
 """A run's folder: who may write to it, when it counts as finished, and what is kept for resuming."""
 
+import json
 import platform
 import shutil
 from collections.abc import Iterator, Mapping
@@ -26,6 +27,7 @@ _OWN_FILES = (
     *("history.csv", "runs.csv", "differences.csv", "metrics.json", "audits.json", "report.html"),
 )
 _OWN_FOLDERS = ("model", "tensorboard", "findings", "figures", ".resume")
+_KEYS_NAMED = 4
 
 
 def flatten(config: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
@@ -40,6 +42,14 @@ def deciding_settings(config: Mapping[str, Any]) -> dict[str, Any]:
     return flatten(plain({key: value for key, value in config.items() if key not in _OPERATIONAL_KEYS}))
 
 
+def _as_typed(value: object) -> str:
+    return value if isinstance(value, str) else json.dumps(value, separators=(",", ":"))
+
+
+def _versions() -> dict[str, str]:
+    return {"mddnet": __version__, "python": platform.python_version()} | {name: version(name) for name in _LIBRARIES}
+
+
 def check_format(found: object, supported: int, path: Path) -> None:
     if not isinstance(found, int):
         raise UserError(f"{path} is damaged: it has no format number. Copy it again from where it was made.")
@@ -48,7 +58,8 @@ def check_format(found: object, supported: int, path: Path) -> None:
 
 
 def say_finished(folder: Path) -> Path:
-    say(f"This run is already finished; overwrite=true would make it again. Report: {folder / 'report.html'}")
+    note, report = RunFolder(folder).version_note(), folder / "report.html"
+    say(f"This run is already finished; overwrite=true would make it again.{note} Report: {report}")
     return folder
 
 
@@ -95,11 +106,16 @@ class RunFolder:
     def is_finished(self, config: Mapping[str, Any]) -> bool:
         """Whether this very configuration has been run to its end here."""
         record = self.record() or {}
-        return bool(record.get("finished")) and record.get("identity") == digest(deciding_settings(config))
+        return bool(record.get("finished")) and self._has_settings(record, config)
+
+    def version_note(self) -> str:
+        """A sentence to append, if another release wrote this run."""
+        made_by = self._config_if_readable().get("versions", {}).get("mddnet", __version__)
+        return "" if made_by == __version__ else f" It was made by mddnet {made_by}, and this is {__version__}."
 
     def resume_store(self, inputs: object) -> Path:
-        """Where finished folds are kept. Other ``inputs``, such as a changed recording, find none of them."""
-        return self.path / ".resume" / digest([__version__, inputs])[:16]
+        """Where finished folds are kept. None is found after an upgrade, or with other ``inputs``."""
+        return self.path / ".resume" / digest([_versions(), inputs])[:16]
 
     @contextmanager
     def writing(self, kind: str, config: Mapping[str, Any], overwrite: bool) -> Iterator[dict[str, Any]]:
@@ -107,16 +123,13 @@ class RunFolder:
         self.check_may_write(kind, config, overwrite)
         with held(self.path):
             self.check_may_write(kind, config, overwrite)
-            identity = digest(deciding_settings(config))
             previous = self.record() or {}
-            resumes = previous.get("identity") == identity and not previous.get("finished")
-            record = {"format": FORMAT, "kind": kind, "finished": False, "identity": identity}
+            resumes = self._has_settings(previous, config) and not previous.get("finished")
+            record = {"format": FORMAT, "kind": kind, "finished": False, "identity": digest(deciding_settings(config))}
             write_json(self.path / "run.json", record)
             self._clear(keep=(".resume", "tensorboard") if resumes else ())
-            versions = {"mddnet": __version__, "python": platform.python_version()}
-            versions |= {library: version(library) for library in _LIBRARIES}
             write_text(
-                self.path / "config.yaml", yaml.safe_dump(plain({**config, "versions": versions}), sort_keys=False)
+                self.path / "config.yaml", yaml.safe_dump(plain({**config, "versions": _versions()}), sort_keys=False)
             )
             yield record
             write_json(self.path / "run.json", {**record, "finished": True})
@@ -141,21 +154,38 @@ class RunFolder:
             raise UserError(
                 f"output_dir={self.path} is a training run, which evaluate.py never replaces. Name another."
             )
-        same = record.get("identity") == digest(deciding_settings(config))
+        same = self._has_settings(record, config)
         has_work = record.get("finished") or (not same and any(self.path.glob(".resume/*/*/*.json")))
         if has_work and not overwrite:
             raise UserError(
                 f"{self.path} holds {'a finished' if record.get('finished') else 'an interrupted'} run"
-                f"{self._differences(config)}. Choose another output_dir, or add overwrite=true to replace it."
+                f"{self._differences(config)}.{self.version_note()} "
+                "Choose another output_dir, or add overwrite=true to replace it."
             )
 
-    def _differences(self, config: Mapping[str, Any]) -> str:
+    def _config_if_readable(self) -> dict[str, Any]:
         try:
-            old, new = deciding_settings(self.config()), deciding_settings(config)
+            return self.config()
         except UserError:
+            return {}
+
+    def _has_settings(self, record: Mapping[str, Any], config: Mapping[str, Any]) -> bool:
+        """A null key that the run lacks changes nothing, so that a release can add one and still know earlier runs."""
+        old, new = deciding_settings(self._config_if_readable()), deciding_settings(config)
+        as_then = {key: value for key, value in new.items() if key in old or value is not None}
+        return record.get("identity") in (digest(new), digest(as_then))
+
+    def _differences(self, config: Mapping[str, Any]) -> str:
+        """The run's own values of the keys that differ, as they would be typed."""
+        old, new = deciding_settings(self._config_if_readable()), deciding_settings(config)
+        if not old:
             return ""
-        changed = [f"{key}={old[key]}" for key in old if key in new and old[key] != new[key]]
-        return f" with other settings ({', '.join(changed[:4])})" if changed else " of other inputs"
+        # `inputs` is evaluate.py's digest of the model and files. A group's name explains more than its keys do.
+        keys = [key for key in old | new if key != "inputs" and old.get(key) != new.get(key)]
+        keys.sort(key=lambda key: (key != "model.name", not key.endswith(".name"), key not in old or key not in new))
+        changed = [f"{key}={_as_typed(old[key])}" if key in old else f"no {key}" for key in keys]
+        more = f" and {len(changed) - _KEYS_NAMED} more" if len(changed) > _KEYS_NAMED else ""
+        return f" with other settings ({', '.join(changed[:_KEYS_NAMED])}{more})" if changed else " of other inputs"
 
     def _clear(self, keep: tuple[str, ...]) -> None:
         """Remove mddnet's own files, and nothing that the user put here."""
