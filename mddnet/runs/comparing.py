@@ -13,7 +13,7 @@ import pandas as pd
 
 from mddnet.errors import UserError
 from mddnet.evaluation.metrics import HEADLINE, bootstrap, by_person, interval, mean_score
-from mddnet.runs.folder import RunFolder, deciding_settings, say_finished
+from mddnet.runs.folder import RunFolder, deciding_settings, flatten, say_finished
 from mddnet.runs.job import Shared
 from mddnet.runs.summary import figure, print_result, print_table, span
 from mddnet.storage import digest, read_csv, read_json, write_csv
@@ -60,9 +60,17 @@ class Scored:
     def targets(self) -> pd.Series:
         return self.predictions.groupby("subject")["target"].first()
 
-    @property
-    def cohort(self) -> dict[str, Any]:
-        return {key: value for key, value in self.config["dataset"].items() if key != "condition"}
+
+def _cohort_settings(folder: RunFolder) -> dict[str, Any]:
+    settings = flatten(folder.config()["dataset"])
+    return {key: value for key, value in settings.items() if value is not None and not key.endswith("condition")}
+
+
+def same_source(a: Path, b: Path) -> bool:
+    """Whether an id means the same person in both runs. Ids alone prove nothing: every lab has a subject 1."""
+    first, second = RunFolder(a), RunFolder(b)
+    recordings = {(folder.record() or {}).get("recordings") for folder in (first, second)}
+    return len(recordings) == 1 or _cohort_settings(first) == _cohort_settings(second)
 
 
 def _run_folders(given: object) -> tuple[list[Path], list[Path]]:
@@ -70,12 +78,13 @@ def _run_folders(given: object) -> tuple[list[Path], list[Path]]:
     runs: list[Path] = []
     unfinished: list[Path] = []
     for path in (Path(str(item)).expanduser().resolve() for item in (given if isinstance(given, list) else [given])):
-        if (path / "run.json").is_file():
+        # A sweep's folder may hold its own comparison.
+        if (own := RunFolder(path).record()) and own.get("kind") != "compare":
             runs.append(path)
             continue
         inside = sorted((file.parent for file in path.glob("*/run.json")), key=lambda p: (len(p.name), p.name))
         if not inside:
-            raise UserError(f"compare: {path} is neither a run nor the folder of a sweep.")
+            raise UserError(f"compare: {path} is neither a run that has labels nor the folder of a sweep.")
         for run in inside:
             record = RunFolder(run).record() or {}
             if record.get("kind") in ("train", "external"):
@@ -106,10 +115,8 @@ def why_unpaired(a: Scored, b: Scored) -> str | None:
         return "a window split holds no people out"
     if a.has_met_its_people or b.has_met_its_people:
         return "a model was scored on its own training people"
-    # Ids alone prove nothing: every lab has a subject 1.
-    same_source = a.record["recordings"] == b.record["recordings"] or a.cohort == b.cohort
     both = a.targets.index.intersection(b.targets.index)
-    if not same_source or a.record["people"] != b.record["people"] or len(both) < 2:
+    if not same_source(a.path, b.path) or a.record["people"] != b.record["people"] or len(both) < 2:
         return "different people"
     if not a.targets[both].equals(b.targets[both]):
         return "different labels"

@@ -12,6 +12,7 @@ import pandas as pd
 from mddnet.console import say
 from mddnet.errors import UserError
 from mddnet.evaluation.metrics import HEADLINE, LOWER_IS_BETTER, subject_metrics
+from mddnet.runs.comparing import same_source
 from mddnet.runs.folder import FORMAT, RunFolder, held
 from mddnet.runs.summary import figure, print_table
 from mddnet.storage import digest, read_csv, read_json, write_csv, write_json
@@ -38,7 +39,8 @@ class SweepFolder:
 
     @contextmanager
     def writing(self) -> Iterator[None]:
-        if self.path.is_file() or (self.path / "run.json").exists():
+        record = RunFolder(self.path).record()
+        if self.path.is_file() or (record and record.get("kind") != "compare"):
             raise UserError(f"output_dir={self.path} is a file or a single run. Give the sweep a folder of its own.")
         with held(self.path):
             shutil.rmtree(self.path / ".jobs", ignore_errors=True)
@@ -100,13 +102,17 @@ def _print_rows(rows: Sequence[dict[str, Any]], keys: Sequence[str]) -> None:
 
 def rivals(runs: Sequence[Path]) -> list[list[Path]]:
     """Groups of runs with the same people, targets, folds and validation metric: those that a choice can be among."""
-    groups: dict[str, list[Path]] = {}
+    cases: dict[str, list[list[Path]]] = {}
     for run in runs:
         if validation_score(run) is not None:
             metrics, people = _metrics(run), read_csv(run / "predictions.csv").drop(columns="prediction")
             case = [metrics["task"], metrics["validation"]["metric"], people.to_dict(orient="list")]
-            groups.setdefault(digest(case), []).append(run)
-    return [group for group in groups.values() if len(group) > 1]
+            groups = cases.setdefault(digest(case), [])
+            if group := next((group for group in groups if same_source(group[0], run)), None):
+                group.append(run)
+            else:
+                groups.append([run])
+    return [group for groups in cases.values() for group in groups if len(group) > 1]
 
 
 def nested_predictions(runs: Sequence[Path], metric: str) -> pd.DataFrame:
@@ -131,13 +137,27 @@ def _choice(runs: Sequence[Path]) -> tuple[dict[str, Any], pd.DataFrame]:
     return {"runs": [run.name for run in runs], "metric": metric, "best": best.name, "nested": nested}, predictions
 
 
+def _would_lose_results(sweep: SweepFolder, jobs: Sequence[JobRecord]) -> bool:
+    """Whether a job gave no result where the last table has a run that is still whole, as after a changed default."""
+    try:
+        table = read_csv(sweep.path / "sweep.csv")
+        earlier = set(table.loc[table["state"] == "finished", "run"])
+        without = [Path(job.folder) for job in jobs if job.state != "finished"]
+        return any(run.name in earlier and (RunFolder(run).record() or {}).get("finished") for run in without)
+    except (OSError, ValueError, KeyError):
+        return False
+
+
 def conclude(sweep: SweepFolder, jobs: Sequence[JobRecord], adaptive: bool) -> None:
     """Write and print the sweep's result. ``adaptive``: earlier scores decided which settings were tried."""
     keys = _swept_keys(jobs)
     rows = [_row(job, keys) for job in jobs]
+    _print_rows(rows, keys)
+    if _would_lose_results(sweep, jobs):
+        say(f"{sweep.path} holds an earlier sweep's runs, so that sweep's tables are left as they are.")
+        return
     table = pd.DataFrame(rows).astype({"n_subjects": "Int64"})
     write_csv(sweep.path / "sweep.csv", table[[*table.columns.drop("error"), "error"]])
-    _print_rows(rows, keys)
     finished = [Path(job.folder) for job in jobs if job.state == "finished"]
     choices = [_choice(group) for group in rivals(finished)]
     write_json(sweep.path / "sweep.json", {"format": FORMAT, "choices": [choice for choice, _ in choices]})

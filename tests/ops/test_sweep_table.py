@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import pandas as pd
 import pytest
 from sklearn.metrics import mean_absolute_error
@@ -8,7 +10,7 @@ from mddnet.storage import read_csv, read_json, write_csv, write_json
 TARGETS = [0, 10, 20, 30]
 
 
-def regression_run(folder, errors, validation, folds=(0, 0, 1, 1)):
+def regression_run(folder, errors, validation, folds=(0, 0, 1, 1), root="lab", condition="closed"):
     """``errors`` is each person's test error, and ``validation`` each fold's validation MAE."""
     people = pd.DataFrame({"subject": ["007", "b", "c", "d"], "repeat": 0, "fold": folds, "target": TARGETS})
     write_csv(folder / "predictions.csv", people.assign(prediction=people["target"] + errors))
@@ -18,7 +20,9 @@ def regression_run(folder, errors, validation, folds=(0, 0, 1, 1)):
     test = {"mae": {"value": sum(errors) / 4, "low": 0, "high": 9}}
     scores = {"subject": test, "validation": {"metric": "mae", "value": pd.Series(validation).mean()}}
     write_json(folder / "metrics.json", {"task": "regression", "n_subjects": 4, **scores})
-    (folder / "config.yaml").write_text("seed: 0")
+    dataset = {"root": root, "condition": condition, "mumtaz": {"condition": condition}}
+    write_json(folder / "config.yaml", {"seed": 0, "dataset": dataset})
+    write_json(folder / "run.json", {"format": 1, "kind": "train", "finished": True, "recordings": root + condition})
     return folder
 
 
@@ -39,6 +43,22 @@ def test_each_fold_is_tested_with_the_run_that_validated_best_in_it(runs, metric
 def test_runs_on_other_folds_are_no_rivals(runs, tmp_path):
     other = regression_run(tmp_path / "3", [0, 0, 0, 0], [1, 1], folds=(0, 1, 0, 1))
     assert rivals([*runs, other]) == [runs]
+
+
+def test_another_labs_people_are_no_rivals_but_another_condition_is(runs, tmp_path):
+    other_lab = regression_run(tmp_path / "3", [0, 0, 0, 0], [1, 1], root="another lab")
+    eyes_open = regression_run(tmp_path / "4", [0, 0, 0, 0], [1, 1], condition="open")
+    assert rivals([*runs, other_lab, eyes_open]) == [[*runs, eyes_open]]
+
+
+@pytest.mark.parametrize("state", ["failed", "dry run"])
+def test_jobs_that_leave_finished_runs_alone_leave_their_tables_too(runs, tmp_path, state):
+    jobs = [JobRecord(n, str(run), {"model.c": n}, "finished") for n, run in enumerate(runs)]
+    conclude(SweepFolder(tmp_path), jobs, adaptive=False)
+    files = [tmp_path / name for name in ("sweep.csv", "sweep.json", "nested_predictions.csv")]
+    before = [file.read_bytes() for file in files]
+    conclude(SweepFolder(tmp_path), [jobs[0], *(replace(job, state=state) for job in jobs[1:])], adaptive=False)
+    assert [file.read_bytes() for file in files] == before
 
 
 def test_the_choice_ignores_test_scores_and_refused_jobs(runs, tmp_path, capsys):

@@ -163,6 +163,7 @@ def test_only_runs_on_the_same_people_and_folds_are_paired(tmp_path):
         "score": ["task=regression"],
     }
     runs = {name: train(tmp_path / "all" / name, *TINY, *QUICK, *words) for name, words in variants.items()}
+    evaluate(tmp_path / "all", f"compare={tmp_path / 'all'}")  # The comparison must not hide the runs beneath it.
     compared = evaluate(tmp_path / "out", f"compare={tmp_path / 'all'}")
     rows = compared.table("differences").query("run_a == 'a' and metric == 'auroc'").set_index("run_b")
     assert rows["reason"].dropna().to_dict() == {
