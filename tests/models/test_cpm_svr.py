@@ -82,6 +82,12 @@ def test_findings_match_the_run(planted):
     assert len(findings["cpm_edge_confounders"]) == 2 * findings["cpm_edges"]["saved"].sum()
 
 
+def test_edges_of_equal_share_are_listed_strongest_first(planted):
+    consensus = planted[3]["cpm_edges"].query("consensus")
+    assert consensus.r.nunique() > 2 and consensus.r.abs().is_monotonic_decreasing
+    assert (consensus.r > 0).equals(consensus.network == "positive")
+
+
 def test_the_saved_model_is_the_consensus_network(planted, tmp_path):
     samples, model, outcome, findings = planted
     chosen = [set(fold.edge) for _, fold in outcome.findings["cpm_edges"].groupby(["repeat", "fold"])]

@@ -1,4 +1,5 @@
 from dataclasses import replace
+from itertools import combinations
 
 import numpy as np
 import pandas as pd
@@ -98,6 +99,25 @@ def test_the_circle_shows_the_consensus_or_says_that_there_is_none(run):
     chart = cpm.circle(unsure)
     assert "Positive network: 2 edges" in texts(chart) and "No edge was chosen in every fold" in chart.caption
     assert cpm.glass_brain(unsure) is None
+
+
+def test_the_circle_names_a_lowered_consensus_bar(run):
+    chart = cpm.circle(replace(run, config={"model": {"consensus_share": 0.8}}))
+    assert "chosen in at least 80% of the folds" in chart.caption
+
+
+def test_a_large_consensus_is_not_drawn_as_hubs_at_the_first_nodes(run):
+    nodes = [f"n{number}" for number in range(40)]
+    edges = pd.DataFrame(combinations(nodes, 2), columns=["node_a", "node_b"])
+    edges = edges.assign(network="positive", share=1.0, consensus=True)
+
+    def degrees(table):
+        lines = cpm.circle(replace(run, findings={"cpm_edges": table})).figure.axes[0].patches
+        ends = np.concatenate([line.get_path().vertices[[0, -1]] for line in lines])
+        return np.unique(ends.round(6), axis=0, return_counts=True)[1]
+
+    assert degrees(edges).max() < 15
+    assert degrees(edges.assign(r=np.where(edges["node_b"] == nodes[-1], 0.9, 0.5))).max() == 39
 
 
 def test_the_permutation_figure_says_whether_the_model_was_refitted(run):

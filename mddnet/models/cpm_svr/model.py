@@ -17,7 +17,15 @@ from mddnet.features.base import Extractor, Layout
 from mddnet.features.connectome import Connectome
 from mddnet.models.base import Findings, FitContext, Fold, Model
 from mddnet.models.cpm_svr import tables
-from mddnet.models.cpm_svr.networks import NETWORKS, Networks, People, Predictor, choose_edges, fit_predictor
+from mddnet.models.cpm_svr.networks import (
+    NETWORKS,
+    Networks,
+    People,
+    Predictor,
+    choose_edges,
+    correlations,
+    fit_predictor,
+)
 from mddnet.models.cpm_svr.permutation import permutation_test
 from mddnet.models.cpm_svr.settings import CpmSettings
 from mddnet.models.sample import Sample
@@ -154,7 +162,7 @@ class ConnectomeModel(Model[CpmSettings]):
                 else "has no edge and gives everyone the same prediction"
             )
             self.notes.append(f"The consensus network is empty, so the saved model {instead}.")
-        return tables.edge_table(shares, consensus, saved, self.layout)
+        return tables.edge_table(shares, consensus, saved, correlations(people)[0], self.layout)
 
     def _edges(self, samples: Sequence[Sample]) -> np.ndarray:
         """(samples, edges): each sample's mean over its epochs, in the model's band."""

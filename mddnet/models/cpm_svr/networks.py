@@ -63,9 +63,14 @@ class Predictor:
         return expit(value) if self.task == "classification" else value
 
 
+def correlations(people: People) -> tuple[np.ndarray, int]:
+    """Each edge's partial correlation with the target, and its degrees of freedom."""
+    return partial_correlation(people.edges, people.target, _filled(people.covariates))
+
+
 def choose_edges(people: People, settings: CpmSettings) -> np.ndarray:
     """(edges,): +1 for the positive network, -1 for the negative, 0 for neither."""
-    r, freedom = partial_correlation(people.edges, people.target, _filled(people.covariates))
+    r, freedom = correlations(people)
     kept = survive_fdr(r, freedom, settings.fdr) if settings.top_k is None else strongest(r, settings.top_k)
     return np.sign(r) * kept
 

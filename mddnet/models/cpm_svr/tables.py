@@ -23,15 +23,19 @@ def edge_names(edges: np.ndarray, layout: Layout) -> dict[str, np.ndarray]:
 
 
 def edge_table(
-    shares: Mapping[int, np.ndarray], consensus: np.ndarray, saved: np.ndarray, layout: Layout
+    shares: Mapping[int, np.ndarray], consensus: np.ndarray, saved: np.ndarray, r: np.ndarray, layout: Layout
 ) -> pd.DataFrame:
-    """Every edge ever chosen. ``shares`` maps a sign to each edge's share of fits; the others are each edge's sign."""
+    """Every edge ever chosen: the most often chosen first, and of those the strongest.
+
+    ``shares`` maps a sign to each edge's share of fits. ``consensus`` and ``saved`` are each edge's sign, and ``r``
+    is its correlation with the target over everyone.
+    """
     parts = []
     for sign, network in ((1, "positive"), (-1, "negative")):
         edges = np.flatnonzero((shares[sign] > 0) | (saved == sign))
         columns = {"share": shares[sign][edges], "consensus": consensus[edges] == sign, "saved": saved[edges] == sign}
-        parts.append(pd.DataFrame({**edge_names(edges, layout), "network": network, **columns}))
-    return pd.concat(parts).sort_values("share", ascending=False, kind="stable", ignore_index=True)
+        parts.append(pd.DataFrame({**edge_names(edges, layout), "network": network, **columns, "r": r[edges]}))
+    return pd.concat(parts).sort_values(["share", "r"], key=np.abs, ascending=False, ignore_index=True)
 
 
 def node_table(layout: Layout) -> pd.DataFrame:

@@ -23,14 +23,28 @@ def _shown_edges(run: RunFiles) -> tuple[dict[str, pd.DataFrame], str]:
     """The consensus networks or, if there are none, the edges chosen most often; and a sentence that says which."""
     edges = run.findings["cpm_edges"].astype({"node_a": str, "node_b": str})
     consensus = edges["consensus"].astype(bool)
+    share = run.section("model").get("consensus_share", 1)
+    folds = "every fold" if share == 1 else f"at least {100 * share:g}% of the folds"
     if consensus.any():
-        edges, what = edges[consensus], "The consensus networks: edges chosen in every fold."
+        edges, what = edges[consensus], f"The consensus networks: edges chosen in {folds}."
     else:
-        what = "No edge was chosen in every fold. These were chosen in some; thicker lines more often."
+        what = f"No edge was chosen in {folds}. These were chosen in some; thicker lines more often."
     networks = {name: edges[edges["network"] == name] for name in _NETWORKS}
     if max(map(len, networks.values())) > _MOST_EDGES:
-        what += f" At most {_MOST_EDGES} of a network are drawn; findings/cpm_edges.csv has all."
+        ties = "by the strength of their correlation" if "r" in edges else "at random"
+        what += (
+            f" The {_MOST_EDGES} of a network that were chosen most often are drawn, with ties broken {ties}; "
+            "findings/cpm_edges.csv has all."
+        )
     return networks, what
+
+
+def _drawn(edges: pd.DataFrame) -> pd.DataFrame:
+    """Consensus edges all tie, and taking them in the atlas's order would make hubs of its first regions."""
+    # Earlier runs did not record r.
+    order = [column for column in ("share", "r") if column in edges]
+    shuffled = edges.sample(frac=1, random_state=0)
+    return shuffled.sort_values(order, key=np.abs, ascending=False, kind="stable").head(_MOST_EDGES)
 
 
 def _nodes(run: RunFiles) -> pd.DataFrame:
@@ -66,7 +80,7 @@ def circle(run: RunFiles) -> Chart | None:
     joined: set[str] = set()
     for name, edges in networks.items():
         colour, dashes = SIGNS[name == "positive"]
-        for *pair, share in edges.nlargest(_MOST_EDGES, "share")[["node_a", "node_b", "share"]].to_numpy():
+        for *pair, share in _drawn(edges)[["node_a", "node_b", "share"]].to_numpy():
             start, end = np.column_stack([np.cos(angles[pair]), np.sin(angles[pair])])
             curve = Path([start, (start + end) / 6, end], [Path.MOVETO, Path.CURVE3, Path.CURVE3])
             axes.add_artist(PathPatch(curve, fill=False, color=colour, linestyle=dashes, linewidth=0.3 + 0.8 * share))
@@ -98,7 +112,7 @@ def glass_brain(run: RunFiles) -> Chart | None:
         box = panel.get_position()
         figure.text(0.5, box.y1 + 0.02, _title(name, edges), ha="center", size=9)
         display = plot_glass_brain(None, figure=figure, axes=panel, display_mode="ortho")
-        shown = edges.nlargest(_MOST_EDGES, "share")
+        shown = _drawn(edges)
         ends = np.stack([nodes.loc[shown[end]].to_numpy(float) for end in ("node_a", "node_b")], axis=1)
         for view, plane in {"x": [1, 2], "y": [0, 2], "z": [0, 1]}.items():
             for line, share in zip(ends[:, :, plane], shown["share"], strict=True):
@@ -133,5 +147,5 @@ def null(run: RunFiles) -> Chart | None:
     counts, edges = np.histogram(errors, max(6, round(len(errors) ** 0.5)))
     label = metric_name(test.get("measure", "Error"))
     null_histogram(axes, counts, edges, test["observed"], test["p"], label)
-    caption = f"CPM's error against {len(errors):,} shuffles of the target, with the whole procedure repeated for each."
+    caption = f"CPM's error against {len(errors):,} shuffles of the connectomes, with the whole procedure repeated."
     return Chart("cpm_null", "model", caption, figure)
