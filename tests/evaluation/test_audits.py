@@ -171,6 +171,15 @@ def test_the_permutation_test_of_scores_uses_spearman(cheap):
     assert details["p"] == 1 / 1000
 
 
+def test_the_permutation_test_quotes_the_runs_spearman_and_not_an_ensembles(cheap):
+    people = simulated_people(0, task="regression")
+    cases = [audit_case(people, people["target"] + 20 * noise(40, seed), "regression") for seed in range(5)]
+    repeats = pd.concat([case.predictions.assign(repeat=number) for number, case in enumerate(cases)])
+    details = audited(cheap, replace(cases[0], predictions=repeats))["permutation"].details
+    each = [stats.spearmanr(case.predictions["target"], case.predictions["prediction"]).statistic for case in cases]
+    assert details["observed"] == pytest.approx(np.mean(each))
+
+
 @pytest.mark.parametrize(("sharpness", "words"), [(4, "overconfident"), (1, "no clear"), (0.2, "too cautious")])
 def test_calibration_of_probabilities(cheap, sharpness, words):
     people = simulated_people(0, 300)

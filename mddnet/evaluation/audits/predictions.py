@@ -9,6 +9,7 @@ from scipy import stats
 from mddnet.evaluation.audits.base import Audit, AuditCase, AuditSettings
 from mddnet.evaluation.audits.facts import FACTS, person_facts
 from mddnet.evaluation.audits.scoring import SCORE_NAMES, listed, p_value, permuted, say_p, table_score
+from mddnet.evaluation.metrics import by_person
 
 _BINS = 5
 _NULL_BINS = 30
@@ -27,9 +28,12 @@ def permutation(settings: AuditSettings, case: AuditCase) -> list[Audit]:
         metric, cases = "AUROC", target.sum()
         weights, middle = (rank - rank.mean()) * len(rank) / (cases * (len(rank) - cases)), 0.5
     else:
-        target, rank = stats.rankdata(target), rank - rank.mean()
-        scale = np.linalg.norm(rank) * np.linalg.norm(target - target.mean())
-        metric, weights, middle = "Spearman correlation", rank / max(scale, 1e-9), 0.0
+        target = stats.rankdata(target)
+        metric, weights, middle = (
+            "Spearman correlation",
+            _unit_ranks(case) / np.linalg.norm(target - target.mean()),
+            0.0,
+        )
     observed = middle + target @ weights
     chunks = permuted(target, settings.permutations, case.generator())
     null = np.concatenate([middle + chunk @ weights for chunk in chunks])
@@ -51,6 +55,17 @@ def permutation(settings: AuditSettings, case: AuditCase) -> list[Audit]:
     counts, edges = np.histogram(null.round(9), min(_NULL_BINS, -(-len(np.unique(null.round(9))) // 3)))
     details = {"metric": metric, "observed": observed, "p": p, "refitted": False, "counts": counts, "edges": edges}
     return [Audit("permutation", sentence, p > needed, details)]
+
+
+def _unit_ranks(case: AuditCase) -> np.ndarray:
+    """(people,): the mean over repeats of the predictions' ranks, centred and of length 1 in each repeat.
+
+    Scaling after the mean would give the correlation of an ensemble of the repeats, which is higher than the run's.
+    """
+    ranks = stats.rankdata(by_person(case.predictions)[1], axis=1)
+    ranks -= ranks.mean(axis=1, keepdims=True)
+    lengths = np.linalg.norm(ranks, axis=1)
+    return (ranks / np.maximum(lengths, 1e-9)[:, None]).sum(axis=0) / max(1, np.count_nonzero(lengths))
 
 
 def calibration(settings: AuditSettings, case: AuditCase) -> list[Audit]:
