@@ -16,7 +16,7 @@ published:
   paper: "Kabbara et al. 2022, Scientific Reports 12:6816, doi:10.1038/s41598-022-10949-8"
   dataset: cavanagh
   target: bdi
-  figures:
-    - {label: "r, combined network", level: subject, metric: pearson, value: 0.59}
-    - {label: "r, negative network", level: subject, metric: null, value: 0.61}
-    - {label: "r, positive network", level: subject, metric: null, value: 0.42}
+  figures: # NETWORK.METRIC is read from findings/cpm_networks.csv
+    - {label: "r, combined network, alpha band", level: subject, metric: pearson, value: 0.59}
+    - {label: "r, negative network, alpha band", level: subject, metric: negative.pearson, value: 0.61}
+    - {label: "r, positive network, alpha band", level: subject, metric: positive.pearson, value: 0.42}

@@ -46,8 +46,13 @@ class RunFiles:
 
     @property
     def scores_people(self) -> bool:
-        """Whether ``predictions`` holds labelled people whom the model had not seen."""
+        """Whether ``predictions`` holds labelled people, from held-out folds or from external validation."""
         return bool(self.metrics.get("subject")) and not self.predictions.empty
+
+    @property
+    def people_in_training(self) -> int:
+        """In external validation, how many people have a recording that the saved model was trained on."""
+        return self.metrics.get("n_subjects_in_training") or 0
 
     @property
     def about(self) -> list[dict[str, Any]]:

@@ -71,8 +71,10 @@ def _protocol(run: RunFiles) -> str:
     keys = run.section("protocol")
     aim = "The diagnosis" if run.task == "classification" else f"The target, {run.target_name},"
     if run.kind != "train":
+        seen = run.people_in_training
         return (
             "The model had been trained beforehand, and was applied with its saved preprocessing and nothing refitted."
+            + (f" Its training set held recordings of {seen:,} of these people." if seen else "")
         )
     if run.window_split:
         return (
@@ -105,6 +107,9 @@ def _tests(run: RunFiles) -> str:
         sentences.append(f"The model was refitted on {counted(len(null), 'permutation')} of the targets.")
     elif counts := run.details("permutation").get("counts"):
         sentences.append(f"Fixed predictions were tested against {sum(counts):,} permutations of the targets.")
+    if "cpm_null" in run.findings:
+        shuffles = counted(len(run.findings["cpm_null"]), "permutation")
+        sentences.append(f"Edge selection and fitting were repeated on {shuffles} of the connectomes between people.")
     if "group_bands" in run.findings:
         test = "two-sided Mann-Whitney tests" if run.task == "classification" else "Spearman correlations"
         sentences.append(

@@ -27,6 +27,8 @@ _NAMES = {
     "bagged_trees": "bagged trees",
     "network": "a network with linear hidden layers",
 }
+# The keys whose values the inner folds choose from, if there are several.
+_TUNED = ("penalties", "c", "k", "min_leaf", "thresholds")
 
 
 def preprocessing(run: RunFiles) -> str:
@@ -56,7 +58,15 @@ def preprocessing(run: RunFiles) -> str:
         f"; at most {keys['max_windows']} were kept per recording" if keys["max_windows"] else "",
     ]
     cleaned = f" Cleaning was by {listed([step for step in cleaning if step])}." if any(cleaning) else ""
-    return f"{channels} were {listed([step for step in steps if step])}.{cleaned} {''.join(windows)}."
+    filtered = f"{channels} were {listed([step for step in steps if step])}."
+    return f"{filtered}{_other_references(run, keys['reference'])}{cleaned} {''.join(windows)}."
+
+
+def _other_references(run: RunFiles, wanted: str) -> str:
+    if wanted not in _REFERENCES or "reference" not in run.used:
+        return ""
+    others = int((run.used["reference"].dropna() != wanted).sum())
+    return f" The original reference had to be kept in {counted(others, 'recording')}." if others else ""
 
 
 def features(run: RunFiles, cite: Citations) -> str:
@@ -132,6 +142,8 @@ def model(run: RunFiles, cite: Citations) -> str:
             learner = keys["classifier" if classes else "regressor"]
             name = _NAMES[learner] + (f" (k = {keys['k']})" if learner == "knn" else "")
             what = f"{name} on the features that neighbourhood component analysis selected {cite('nassehi')}"
+            if run.kind == "train" and run.section("dataset").get("condition") == "both":
+                what += ", from eyes-closed or eyes-open segments, as chosen among the training people"
         case "cpm_svr":
             rule = f"the {keys['top_k']} strongest edges" if keys["top_k"] else f"edges with FDR p < {keys['fdr']:g}"
             given = f", allowing for {listed(keys['covariates'])} where known" if keys["covariates"] else ""
@@ -142,7 +154,8 @@ def model(run: RunFiles, cite: Citations) -> str:
         case name:
             what = f"mddnet's '{name}'"
     folds = keys.get("inner_folds")
-    tuned = f" Its settings were tuned in {folds} inner folds of the training data." if folds else ""
+    choice = any(isinstance(keys.get(name), list) and len(keys[name]) > 1 for name in _TUNED)
+    tuned = f" Its settings were tuned in {folds} inner folds of the training data." if folds and choice else ""
     return f"The model was {what}.{tuned}"
 
 

@@ -41,7 +41,13 @@ def lead(run: RunFiles) -> str:
     if run.window_split:
         return f"{aim} in windows from {people}, with the same people on both sides. There is no person-level result."
     if run.kind == "external":
-        return f"{aim} in {people}, with a saved model and nothing refitted."
+        overlap = (
+            f"It was trained on recordings of {run.people_in_training:,} of them, so this is no independent test."
+            if run.people_in_training
+            else "None of these recordings was in its training set. Check that none of the people was: another "
+            "recording of the same person cannot be recognised."
+        )
+        return f"{aim} in {people}, with a saved model and nothing refitted. {overlap}"
     return f"{aim} in {people}, each scored by a model that had never seen them."
 
 

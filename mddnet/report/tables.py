@@ -109,7 +109,7 @@ def _published(run: RunFiles) -> Iterator[Table]:
         theirs = {"dataset": None, "target": here["target"], **published, **figure}
         if run.kind != "train" or any(theirs[key] != value for key, value in here.items()):
             continue
-        measured: dict[str, Any] = (run.metrics.get(figure["level"]) or {}).get(figure.get("metric")) or {}
+        measured = _measured(run, figure)
         level = "People" if figure["level"] == "subject" else "Windows"
         value = number(measured.get("value"), 4 if figure["level"] == "window" else 2)
         if figure["level"] == "window" and figure.get("metric") in (best := run.metrics.get("best_epoch") or {}):
@@ -120,6 +120,16 @@ def _published(run: RunFiles) -> Iterator[Table]:
     if rows:
         note = f"Published by {published.get('paper')}. The people, cleaning and folds here may differ from theirs."
         yield Table("Beside the paper", ["Figure", "Over", "Published", "Measured here", "95% interval"], rows, note)
+
+
+def _measured(run: RunFiles, figure: dict[str, Any]) -> dict[str, Any]:
+    """The run's counterpart of a published figure. A metric such as ``negative.pearson`` is one CPM network's."""
+    network, _, metric = (figure.get("metric") or "").rpartition(".")
+    if not network:
+        return (run.metrics.get(figure["level"]) or {}).get(metric) or {}
+    table = run.findings.get("cpm_networks", pd.DataFrame()).reindex(columns=["network", "group", metric])
+    values = table.loc[(table["network"] == network) & (table["group"] == "all"), metric]
+    return {"value": values.iloc[0]} if len(values) and run.scores_people else {}
 
 
 def _estimate(row: pd.Series, value: str) -> str:

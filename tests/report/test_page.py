@@ -13,6 +13,8 @@ from mddnet.cli.config import CONF_DIR
 from mddnet.errors import UserError
 from mddnet.report import page, write_report
 from mddnet.report.figures import comparison, cpm, performance
+from mddnet.report.files import read_run
+from mddnet.report.tables import result_tables
 from mddnet.storage import read_csv, read_json, write_json
 from tests.support.run_folders import (
     HOSTILE,
@@ -110,6 +112,17 @@ def test_external_validation_of_a_score_is_described_as_such(report, tmp_path):
     assert "cross-validation" not in shown.methods
 
 
+@pytest.mark.parametrize("seen", [0, 5])
+def test_external_validation_says_whether_the_model_was_trained_on_these_people(report, tmp_path, seen):
+    labelled_run(tmp_path, protocol="external")
+    write_json(tmp_path / "metrics.json", {**read_json(tmp_path / "metrics.json"), "n_subjects_in_training": seen})
+    shown = report(tmp_path, performance.roc)
+    assert ("5 of them, so this is no independent test" in shown.top) == bool(seen)
+    assert ("cannot be recognised" in shown.top) != bool(seen)
+    assert ("training set held recordings of" in shown.methods) == bool(seen)
+    assert "ROC curve" in shown.text and "had not seen" not in shown.text
+
+
 def test_the_cohort_is_described_with_those_left_out(report, folder):
     text, cohort = report(folder).text, read_csv(folder / "cohort.csv").query("used")
     women = cohort[cohort["sex"] == "female"].groupby("target").size()
@@ -134,6 +147,48 @@ def test_published_figures_stand_beside_measured_ones_only_for_their_cohort_and_
     text = report(folder).text.split("Configuration and versions")[0]
     assert f"Same cohort People 0.987 {read_json(folder / 'metrics.json')['subject']['auroc']['value']:.2f}" in text
     assert "Other cohort" not in text and "Other target" not in text
+
+
+@pytest.mark.parametrize("dataset", ["cavanagh", "synthetic"])
+@pytest.mark.parametrize(("experiment", "figures"), [("kabbara2022", 3), ("trambaiolli2020", 2), ("nassehi", 0)])
+def test_each_papers_figures_are_shown_on_its_own_cohort_alone(folder, experiment, figures, dataset):
+    write_folder(folder, "train", config_of(f"experiment={experiment}", f"dataset={dataset}"))
+    rows = [row for table in list(result_tables(read_run(folder)))[1:] for row in table.rows]
+    assert len(rows) == (figures if dataset == "cavanagh" else 0)
+
+
+def test_each_cpm_network_stands_beside_its_published_figure(report, folder):
+    networks = {"network": ["negative", "negative", "positive"], "group": ["mdd", "all", "all"]}
+    write_findings(folder, {"cpm_networks": pd.DataFrame({**networks, "pearson": [0.11, 0.22, 0.33]})})
+    text = report(write_folder(folder, "train", config_of("experiment=kabbara2022", "dataset=cavanagh"))).text
+    assert "negative network, alpha band People 0.61 0.22" in text
+    assert "positive network, alpha band People 0.42 0.33" in text
+
+
+@pytest.mark.parametrize(
+    ("words", "phrase", "said"),
+    [
+        (["model=pmswc_forest"], "were tuned", False),
+        (["model=pmswc_forest", "model.min_leaf=[1,3]"], "were tuned", True),
+        (["model=bandpower"], "were tuned", True),
+        (["model=nca_knn"], "eyes-closed or eyes-open", False),
+        (["experiment=nassehi"], "eyes-closed or eyes-open", True),
+    ],
+)
+def test_the_methods_name_only_the_choices_that_were_made(report, folder, words, phrase, said):
+    assert (phrase in report(write_folder(folder, "train", config_of(*words))).methods) == said
+
+
+def test_the_methods_count_recordings_that_kept_their_own_reference(report, folder):
+    cohort = read_csv(folder / "cohort.csv").assign(reference="linked_ears")
+    assert "original reference" not in report(write_folder(folder, "train", config_of(), cohort=cohort)).methods
+    cohort.loc[:1, "reference"] = "Cz"
+    assert "kept in 2 recordings" in report(write_folder(folder, "train", config_of(), cohort=cohort)).methods
+
+
+def test_the_methods_name_cpms_own_permutation_test(report, folder):
+    write_findings(folder, model_findings(read_csv(folder / "predictions.csv")))
+    assert "99 permutations of the connectomes" in report(folder).methods
 
 
 def test_the_methods_follow_the_configuration(report, folder):

@@ -42,7 +42,9 @@ def roc(run: RunFiles) -> Chart | None:
     axes.set_title(f"AUROC {number(area['value'])} ({span(area.get('low'), area.get('high'))})")
     axes.legend(loc="lower right")
     each = f", one line for each of {len(repeats)} repeats" if len(repeats) > 1 else ""
-    return Chart("roc", "result", f"ROC curve over people whom the model had not seen{each}.", figure, main=True)
+    # A saved model may have been trained on some of the people whom it is given.
+    whom = "the people of this cohort" if run.kind == "external" else "people whom the model had not seen"
+    return Chart("roc", "result", f"ROC curve over {whom}{each}.", figure, main=True)
 
 
 def confusion(run: RunFiles) -> Chart | None:
