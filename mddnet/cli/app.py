@@ -1,6 +1,7 @@
 """What both commands share: Hydra's start, and errors as one message."""
 
 import errno
+import io
 import os
 import signal
 import sys
@@ -109,6 +110,9 @@ def _plainly(job: Job, config: DictConfig) -> object:
 
 def launch(job: Job, config_name: str, sweep: Callable[[Command, Path], None] | None = None) -> None:
     """Run ``job`` as the command line says. ``sweep`` takes over a multirun, and is given the sweep's folder."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A log file on Windows is cp1252, and an id that it cannot spell must not end the run.
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         arguments = parse_arguments()
         command = Command(arguments, config_name, CONF_DIR)

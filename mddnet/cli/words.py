@@ -16,7 +16,7 @@ _EXTRAS = {
     "hydra/launcher/submitit_local": "slurm",
     "hydra/launcher/submitit_slurm": "slurm",
 }
-_PATH_KEY = re.compile(r"(.*[._])?(dir|root|table|run|recordings)")
+_PATH_KEY = re.compile(r"(.*[._])?(dir|root)|(.*\.)?(table|run|recordings)")
 
 
 def quoted(text: str) -> str:

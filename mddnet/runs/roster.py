@@ -147,7 +147,7 @@ def name_left_out(members: Sequence[Member]) -> None:
     """Name every recording that failed; of those left out by a rule, the first few."""
     by_rule = [member for member in members if member.reason and not member.failed]
     for member in (*by_rule[:_NAMED_ON_CONSOLE], *(member for member in members if member.failed)):
-        say(f"Left out {member.recording.file}: {member.reason}")
+        say(f"Left out {member.recording.file or member.recording.subject}: {member.reason}")
     if len(by_rule) > _NAMED_ON_CONSOLE:
         say(f"{len(by_rule) - _NAMED_ON_CONSOLE} more are left out by the dataset's rules; cohort.csv names them.")
 

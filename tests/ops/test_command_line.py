@@ -1,9 +1,11 @@
+import io
 import signal
 import sys
 
 import pytest
 
 from mddnet.cli.app import job_config, launch, plain_errors
+from mddnet.console import say
 from tests.support.commands import environment, execute, succeeds
 
 
@@ -74,6 +76,18 @@ def test_paths_need_no_quotes_for_hydra(command):
     (job,) = command("dataset.root=/data/Müller's study (2020)", "output_dir=2024_01", "cache_dir=a=b", "seed=1_0")
     assert job["dataset"]["root"] == "/data/Müller's study (2020)"
     assert (job["output_dir"], job["cache_dir"], job["seed"]) == ("2024_01", "a=b", 10)
+
+
+def test_a_switch_whose_name_ends_like_a_path_stays_a_switch(command):
+    (job,) = command("dry_run=false", "+trainer.fast_dev_run=2")
+    assert (job["dry_run"], job["trainer"]["fast_dev_run"]) == (False, 2)
+
+
+def test_an_id_that_the_console_cannot_spell_is_escaped(command, monkeypatch):
+    monkeypatch.setattr(sys, "stdout", io.TextIOWrapper(log := io.BytesIO(), encoding="cp1252"))
+    command()
+    say("Łódź 1")
+    assert log.getvalue().decode("cp1252").strip() == r"\u0141ód\u017a 1"
 
 
 def test_jobs_agree_on_the_sweep_folder_and_take_keys_of_a_swept_group(command, tmp_path):

@@ -105,6 +105,12 @@ def test_an_empty_folder_and_one_class_are_refused(tmp_path, lab):
         train(tmp_path / "run", *on(lab))
 
 
+def test_a_row_without_a_file_is_named_by_its_subject(tmp_path, lab, capsys):
+    rewrite_table(lab, lambda table: table.assign(file=table["file"].mask(table["subject"] == "sim-001")))
+    train(tmp_path / "run", *on(lab), "refit=false")
+    assert "Left out sim-001: row 2 of participants.csv names no file" in capsys.readouterr().out
+
+
 def test_a_truncated_file_is_named_and_left_out_but_much_of_a_class_stops_the_run(tmp_path, lab, capsys):
     table = pd.read_csv(lab / "participants.csv")
     first, second = (lab / name for name in table.loc[table["bdi"] > 13, "file"][:2])
