@@ -10,7 +10,10 @@ HEADLINE_MODELS = ("pmswc_cnn", "bandpower")
 ABLATIONS = ("fused", "plv", "mswc", "stacked", "unsqueezed", "delta", "theta", "alpha", "beta", "gamma")
 ABLATION_EPOCHS = 5
 
-_PLAIN_CNN = "features.fusion=sum model.focus=0 model.bag=12 model.width=64 model.ensemble=1 model.learning_rate=0.001"
+_PLAIN_CNN = (
+    "features.fusion=sum model.log=false model.focus=0 model.bag=12 "
+    "model.width=64 model.ensemble=1 model.learning_rate=0.001"
+)
 # Each changes one thing in a plain CNN.
 STEPS = {
     "plain": ("Plain CNN: (PLV + MSWC) / 2, z-scored, bags of 12 windows, one network of width 64", ""),
@@ -18,7 +21,8 @@ STEPS = {
     "windows": ("Single windows, 2 epochs", "model.bag=1 trainer.max_epochs=2"),
     "means": ("The mean of all a person's windows", "model.bag=null"),
     "mswc": ("F: MSWC alone", "features.fusion=mswc"),
-    "log": ("F: log MSWC", "features.fusion=mswc model.log=true"),
+    "log": ("F: log MSWC, after averaging", "features.fusion=mswc model.log=true"),
+    "log_windows": ("F: log MSWC, before averaging", "features.fusion=mswc model.log=windows"),
     "equal": ("F: z-scored PLV + z-scored MSWC", "features.fusion=stacked model.plv_weight=1"),
 }
 

@@ -7,6 +7,7 @@ defaults:
 features:
   fusion: sum
 model:
+  log: false
   normalise: false
   plv_weight: null
   focus: 0

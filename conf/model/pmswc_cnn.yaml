@@ -7,7 +7,7 @@ model:
   name: pmswc_cnn
 
   # The mapping F. From a list the first value is used, unless another does clearly better among training people.
-  log: false # take logarithms first
+  log: windows # take logarithms of each window; true: of each example, after its windows are averaged; or false
   normalise: true # z-score each value by the training people; the next two need it
   plv_weight: [0, 1] # PLV's weight beside MSWC's 1; null keeps them as separate planes
   focus: [0, 2] # weigh each value by its |t| against the target, to this power

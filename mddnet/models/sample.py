@@ -1,6 +1,6 @@
 """What a model learns from and predicts for: one person's windows of features."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, reduce
 from typing import Any, Protocol
@@ -8,6 +8,8 @@ from typing import Any, Protocol
 import numpy as np
 
 _CHUNK_BYTES = 32 << 20
+# Applied to each value of an array by itself.
+Elementwise = Callable[[np.ndarray], np.ndarray]
 
 
 class Rows(Protocol):
@@ -17,6 +19,19 @@ class Rows(Protocol):
     def shape(self) -> tuple[int, ...]: ...
 
     def __getitem__(self, rows: Any, /) -> np.ndarray: ...
+
+
+@dataclass(frozen=True)
+class _MappedRows:
+    source: Rows
+    function: Elementwise
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.source.shape
+
+    def __getitem__(self, rows: Any, /) -> np.ndarray:
+        return self.function(self.source[rows])
 
 
 @dataclass(frozen=True)
@@ -40,6 +55,14 @@ class Block:
         for start in range(0, len(indices), step):
             total += self.values[indices[start : start + step]].sum(axis=0, dtype=np.float64)
         return total.astype(np.float32)
+
+    @cached_property
+    def _mapped(self) -> dict[Elementwise, "Block"]:
+        return {}
+
+    def mapped(self, function: Elementwise) -> "Block":
+        """The same windows, read through ``function``. It is kept, so that its `total` too serves all folds."""
+        return self._mapped.setdefault(function, replace(self, values=_MappedRows(self.values, function)))
 
 
 @dataclass(frozen=True)
@@ -84,6 +107,9 @@ class Sample:
                 blocks.append(replace(block, rows=indices[inside]))
             first += len(indices)
         return replace(self, blocks=tuple(blocks))
+
+    def mapped(self, function: Elementwise) -> "Sample":
+        return replace(self, blocks=tuple(block.mapped(function) for block in self.blocks))
 
     def only(self, condition: str | None) -> "Sample":
         return replace(self, blocks=tuple(block for block in self.blocks if block.condition == condition))

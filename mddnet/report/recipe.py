@@ -171,7 +171,7 @@ def _training(run: RunFiles) -> str:
 
 def _mapping(run: RunFiles) -> str:
     keys = run.section("model")
-    steps = ["log-transformed"] if keys["log"] else []
+    steps = {True: ["log-transformed"], "windows": ["log-transformed window by window"]}.get(keys["log"], [])
     if keys["normalise"]:
         steps.append("z-scored by the training people")
         if run.section("features")["fusion"] == "stacked" and keys["plv_weight"] is not None:

@@ -3,7 +3,7 @@ import copy
 import numpy as np
 import pytest
 import torch
-from scipy.stats import pearsonr
+from scipy.stats import gmean, pearsonr
 
 from mddnet import UserError
 from mddnet.evaluation.metrics import score
@@ -11,7 +11,7 @@ from mddnet.models.neural.data import Examples, example_weights, read_means
 from mddnet.models.neural.model import set_aside
 from mddnet.models.pmswc_cnn.attribution import integrated_gradients
 from mddnet.models.pmswc_cnn.gains import Mapping
-from mddnet.models.pmswc_cnn.inputs import PmswcInput
+from mddnet.models.pmswc_cnn.inputs import PmswcInput, logarithm
 from mddnet.models.pmswc_cnn.network import InceptionCbam
 from mddnet.models.sample import Block, Sample, targets_of
 from tests.support.studies import people
@@ -66,11 +66,32 @@ def test_without_a_clear_gain_the_first_mapping_is_kept_and_noise_predicts_nothi
     assert abs(pearsonr(targets_of(new), model.predict(new))[0]) < 0.35
 
 
-@pytest.mark.parametrize("words", [[], ["model.bag=1"], ["model.bag=2", "model.log=true", "model.plv_weight=null"]])
+@pytest.mark.parametrize(
+    "words", [[], ["model.log=false"], ["model.bag=1"], ["model.bag=2", "model.log=true", "model.plv_weight=null"]]
+)
 def test_a_widespread_effect_separates_the_classes(words):
     train, new = (cohort(20, seed, (slice(None),), 0.1, "classification") for seed in (0, 1))
     model = fitted(train, *words, task="classification")
     assert score("classification", targets_of(new), model.predict(new))["auroc"] > 0.9
+
+
+@pytest.mark.parametrize(("log", "average"), [("windows", gmean), ("true", np.mean)])
+def test_a_person_is_predicted_as_one_window_that_is_their_average(log, average):
+    model = fitted(cohort(12, 0), f"model.log={log}", "trainer.max_epochs=3")
+    rows = np.random.default_rng(0).uniform(0.1, 0.6, (6, 2, 45, 28)).astype(np.float32)
+    person = Sample("p", (Block(rows[:1]), Block(rows[1:])))
+    averages = {one: Sample("p", (Block(one(rows + 1e-3, axis=0)[None] - 1e-3),)) for one in (gmean, np.mean)}
+    (predicted,) = model.predict([person])
+    matches = [one for one, sample in averages.items() if abs(model.predict([sample])[0] - predicted) < 1e-3]
+    assert matches == [average]
+
+
+def test_logarithms_are_summed_once_for_all_folds_and_leave_the_features_alone():
+    rows = np.full((3, 2), 0.5, np.float32)
+    person = Sample("p", (Block(rows),), 1)
+    assert person.mapped(logarithm).blocks[0].total is person.unlabelled().mapped(logarithm).blocks[0].total
+    np.testing.assert_allclose(person.mapped(logarithm).subset([0, 2]).mean(), np.log(0.501), rtol=1e-6)
+    np.testing.assert_array_equal(person.mean(), 0.5)
 
 
 def peaks_at_the_planted_effect(model):
@@ -89,7 +110,7 @@ def test_attribution_peaks_at_the_planted_effect_and_not_once_the_weights_are_ra
 
 
 def test_attributions_add_up_to_the_change_in_output(focal):
-    person, learner = read_means(cohort(2, 1)[1:])[0], focal.learner.eval()
+    person, learner = read_means([cohort(2, 1)[1].mapped(logarithm)])[0], focal.learner.eval()
     with torch.no_grad():
         start, end = learner.outputs(learner.inputs(torch.stack([focal.baseline, person]))).mean(dim=1)
     total = integrated_gradients(learner, person, focal.baseline).sum()
@@ -113,7 +134,7 @@ def test_settling_gives_batch_normalisation_the_training_examples_statistics():
     words = ("model.settle=true", "model.init_scale=0.2", "model.normalise=false", "trainer.max_epochs=1")
     learner = fitted(samples, *words).learner
     convolution, normalisation, _ = learner.members[0].inception.reduce
-    expected = convolution(learner.inputs(read_means(samples))).mean(dim=(0, 2, 3))
+    expected = convolution(learner.inputs(read_means([s.mapped(logarithm) for s in samples]))).mean(dim=(0, 2, 3))
     torch.testing.assert_close(normalisation.running_mean, expected)
 
 

@@ -1,24 +1,36 @@
 """From cached P-MSWC, which holds each pair once, to the network's (frequencies, electrodes, electrodes)."""
 
 from collections.abc import Iterable
+from typing import Literal
 
+import numpy as np
 import torch
 from torch import nn
 
 # Keeps the logarithm finite for a flat electrode, whose coherence is 0.
 _LOG_FLOOR = 1e-3
 _LEAST_SCALE = 1e-3
+# Whether logarithms are taken of an example, or of each of its windows before they are averaged into it.
+Log = bool | Literal["windows"]
+
+
+def logarithm(windows: np.ndarray) -> np.ndarray:
+    """float32, in the same shape."""
+    return torch.from_numpy(windows).float().add(_LOG_FLOOR).log_().numpy()
 
 
 class PmswcInput(nn.Module):
-    """Normalisation by the training people, the mapping F, and unfolding into symmetric matrices."""
+    """Normalisation by the training people, the mapping F, and unfolding into symmetric matrices.
+
+    Under ``log="windows"`` the features that it is given are logarithms already.
+    """
 
     mean: torch.Tensor
     scale: torch.Tensor
     gains: torch.Tensor
     pair_at: torch.Tensor
 
-    def __init__(self, shape: tuple[int, int, int], electrodes: int, log: bool, normalise: bool, fuse: bool) -> None:
+    def __init__(self, shape: tuple[int, int, int], electrodes: int, log: Log, normalise: bool, fuse: bool) -> None:
         super().__init__()
         self.electrodes, self.log, self.normalise, self.fuse = electrodes, log, normalise, fuse
         self.register_buffer("mean", torch.zeros(shape))
@@ -30,7 +42,7 @@ class PmswcInput(nn.Module):
         self.register_buffer("pair_at", pair_at.flatten(), persistent=False)
 
     def _mapped(self, features: torch.Tensor) -> torch.Tensor:
-        return (features + _LOG_FLOOR).log_() if self.log else features
+        return (features + _LOG_FLOOR).log_() if self.log is True else features
 
     def fit(self, batches: Iterable[torch.Tensor]) -> None:
         """Take each value's mean and SD from batches (examples, parts, frequencies, pairs)."""

@@ -17,7 +17,7 @@ from mddnet.models.neural.model import NeuralModel
 from mddnet.models.neural.settings import NeuralSettings
 from mddnet.models.pmswc_cnn.attribution import averaged, explain_person
 from mddnet.models.pmswc_cnn.gains import Mapping, choose
-from mddnet.models.pmswc_cnn.inputs import PmswcInput
+from mddnet.models.pmswc_cnn.inputs import Log, PmswcInput, logarithm
 from mddnet.models.pmswc_cnn.network import InceptionCbam
 from mddnet.models.sample import Sample, targets_of
 
@@ -34,7 +34,7 @@ Choices = Annotated[
 
 
 class PmswcCnnSettings(NeuralSettings):
-    log: bool
+    log: Log
     normalise: bool
     plv_weight: Choices | None
     focus: Choices
@@ -107,7 +107,11 @@ class PmswcCnn(NeuralModel[PmswcCnnSettings]):
             return super()._epoch(samples)
         return list(samples) * -(-self.settings.least_examples // len(samples)), self.settings.bag
 
+    def _as_read(self, samples: Sequence[Sample]) -> Sequence[Sample]:
+        return [sample.mapped(logarithm) for sample in samples] if self.settings.log == "windows" else samples
+
     def fit(self, samples: Sequence[Sample], context: FitContext) -> None:
+        samples = self._as_read(samples)
         super().fit(samples, context)
         if self.settings.settle:
             self._settle([unit for sample in samples for unit in self._units(sample)], context.seed)
@@ -125,11 +129,14 @@ class PmswcCnn(NeuralModel[PmswcCnnSettings]):
             for batch in np.array_split(order, -(-len(order) // _SETTLING_BATCH)):
                 learner(read_means([units[n] for n in batch]).to(learner.device))
 
+    def predict(self, samples: Sequence[Sample]) -> np.ndarray:
+        return super().predict(self._as_read(samples))
+
     def explain(self, held_out: Sequence[Sample]) -> Findings:
         with self._evaluating() as learner:
             found = [
                 explain_person(learner, self.layout, read_means([person])[0], self.baseline)
-                for person in _people(held_out)
+                for person in _people(self._as_read(held_out))
             ]
         findings = {name: averaged(pd.concat([one[name] for one in found])) for name in found[0]}
         return findings | ({_CHOICES: pd.DataFrame([vars(self.mapping)])} if self.mapping else {})
