@@ -14,18 +14,24 @@ import resource
 import statistics
 import time
 from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from functools import partial
+from typing import TYPE_CHECKING, Any
 from unittest.mock import patch
+
+if TYPE_CHECKING:
+    from numpy import ndarray
 
 SFREQ = 256
 SECONDS = 60
 CHANNELS = 19
 MU = 6
+Call = Callable[[], object]
 
 
-def one_minute(path):
+def one_minute(path: str) -> "ndarray":
     import mne
 
     raw = mne.io.read_raw(path, verbose="error").pick("eeg")
@@ -35,7 +41,7 @@ def one_minute(path):
     return raw.get_data(stop=SECONDS * SFREQ, units="uV")
 
 
-def measure(name, call, repeats, ours=None):
+def measure(name: str, call: Call, repeats: int, ours: float | None = None) -> float:
     """Print and return the median time of warm calls."""
     call()
     wall, cpu, faults = [], [], []
@@ -51,7 +57,7 @@ def measure(name, call, repeats, ours=None):
     return seconds
 
 
-def keep_freed_memory():
+def keep_freed_memory() -> None:
     if platform.libc_ver()[0] != "glibc":
         print("This C library cannot be told to keep freed memory: the peers' times include page faults.")
         return
@@ -60,14 +66,14 @@ def keep_freed_memory():
     mallopt(trim_threshold, -1)
 
 
-def share_one_heap():
+def share_one_heap() -> None:
     """Other threads' heaps return large blocks to the system whatever the settings. Call before any thread starts."""
     if platform.libc_ver()[0] == "glibc":
         arena_max = -8
         ctypes.CDLL(None).mallopt(arena_max, 1)
 
 
-def ssqueezepy_settings(signal, grid, threads):
+def ssqueezepy_settings(signal: "ndarray", grid: "ndarray", threads: int) -> Iterator[tuple[str, Call]]:
     import numpy as np
     from ssqueezepy import Wavelet, ssq_cwt
     from ssqueezepy.utils.fft_utils import FFT_GLOBAL
@@ -86,14 +92,14 @@ def ssqueezepy_settings(signal, grid, threads):
         cache_wavelet=True,
     )
 
-    def setting(batches, padtype, outer_threads):
+    def setting(batches: "Sequence[ndarray] | ndarray", padtype: str | None, outer_threads: int) -> Call:
         wavelets = [Wavelet(("morlet", {"mu": MU, "dtype": "float32"})) for _ in range(outer_threads)]
 
-        def work(thread):
+        def work(thread: int) -> None:
             for batch in batches[thread::outer_threads]:
                 transform(batch, wavelets[thread], padtype=padtype)
 
-        def call():
+        def call() -> None:
             inner_threads = threads // outer_threads
             with (
                 patch.dict(os.environ, SSQ_PARALLEL=str(int(inner_threads > 1))),
@@ -111,11 +117,11 @@ def ssqueezepy_settings(signal, grid, threads):
         yield "10 s of padding, channels shared by threads", setting(padded, None, threads)
 
 
-def mne_settings(signal, grid, threads):
+def mne_settings(signal: "ndarray", grid: "ndarray", threads: int) -> Iterator[tuple[str, Call]]:
     from joblib import parallel_config
     from mne_connectivity import spectral_connectivity_time
 
-    def call(decim, n_jobs):
+    def call(decim: int, n_jobs: int) -> None:
         # One epoch: the 0.5 Hz wavelet does not fit in 4 s. Threads, so that the page faults are counted here.
         with parallel_config(backend="threading"):
             spectral_connectivity_time(
@@ -127,7 +133,7 @@ def mne_settings(signal, grid, threads):
         yield f"read at 32 Hz, n_jobs={n_jobs}", partial(call, SFREQ // 32, n_jobs)
 
 
-def profile(call, repeats):
+def profile(call: Call, repeats: int) -> None:
     from mddnet.features.pmswc import inverse_fft, kernels, segments
 
     stages = {
@@ -141,8 +147,8 @@ def profile(call, repeats):
     }
     spent = Counter()
 
-    def timed(stage, function):
-        def wrapper(*arguments):
+    def timed(stage: str, function: Callable[..., Any]) -> Callable[..., Any]:
+        def wrapper(*arguments: Any) -> Any:
             before = time.perf_counter()
             result = function(*arguments)
             spent[stage] += time.perf_counter() - before
@@ -162,7 +168,7 @@ def profile(call, repeats):
         print(f"{stage:66}{1e3 * seconds / repeats:10.1f}{seconds / total:10.0%}")
 
 
-def agreement(microvolts):
+def agreement(microvolts: "ndarray") -> None:
     import numpy as np
 
     from mddnet import pmswc
@@ -175,7 +181,7 @@ def agreement(microvolts):
             print(f"{f'{name}, {unit}':66}{errors.mean():10.1e}{np.quantile(errors, 0.999):10.1e}{errors.max():10.1e}")
 
 
-def main():
+def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("recording", help="an EEG file; its first 19 channels and first minute are used")
     parser.add_argument("--threads", type=int, default=2)

@@ -16,7 +16,7 @@ ROOT = Path(__file__).resolve().parents[1]
 REPEATS = 5
 
 
-def seconds(words, exit_code):
+def seconds(words: list[str], exit_code: int) -> float:
     started = time.perf_counter()
     done = subprocess.run([sys.executable, *words], cwd=ROOT, capture_output=True, text=True, check=False)
     if done.returncode != exit_code:
@@ -24,7 +24,7 @@ def seconds(words, exit_code):
     return time.perf_counter() - started
 
 
-def main():
+def main() -> None:
     print(f"{platform.machine()}, {os.cpu_count()} cores; median of {REPEATS} after one warm-up")
     with tempfile.TemporaryDirectory() as folder:
         small = ["model=bandpower", "dataset.people=10", "dataset.seconds=20", "preprocess.asr_cutoff=null"]
