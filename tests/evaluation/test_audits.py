@@ -77,6 +77,15 @@ def test_a_confound_of_a_score_is_found_with_or_without_the_runs_folds(cheap, pr
     assert first["fact"] == "age" and first["flagged"] and first["score"] > 0.6
 
 
+def test_a_confound_that_predicts_below_chance_is_not_said_to_tell_the_score(cheap):
+    people = simulated_people(1, task="regression")
+    people["age"] = 20 + people["target"]
+    people.loc[people["age"].idxmin(), "target"] = 300  # Ranks hardly notice this person, but R² does.
+    audit = audited(cheap, audit_case(people, noise(40, 2), "regression"))["confounds"]
+    assert audit.flagged and audit.details["facts"][0]["score"] < 0
+    assert "goes with age" in audit.sentence and "can be told" not in audit.sentence
+
+
 def test_age_is_no_confound_of_itself(cheap):
     people = simulated_people(0, task="regression")
     people["target"] = people["age"]

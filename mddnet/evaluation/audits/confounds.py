@@ -9,7 +9,7 @@ from scipy import linalg, stats
 
 from mddnet.evaluation.audits.base import Audit, AuditCase, AuditSettings
 from mddnet.evaluation.audits.facts import FACTS, encode, person_facts
-from mddnet.evaluation.audits.scoring import SCORE_NAMES, listed, permuted, say_p, score
+from mddnet.evaluation.audits.scoring import CHANCE, SCORE_NAMES, listed, permuted, say_p, score
 from mddnet.evaluation.splits import deal_folds
 from mddnet.models.base import Fold
 
@@ -47,10 +47,8 @@ def confounds(settings: AuditSettings, case: AuditCase) -> list[Audit]:
     found = [row for row in rows if row["flagged"]]
     metric = SCORE_NAMES[case.task]
     if found:
-        sentence = (
-            f"Possible confound: {case.target_name} can be told without the brain signal, from "
-            f"{_with_scores(found, metric)}, so the model may be reading that instead."
-        )
+        links = _links(found, metric, CHANCE[case.task])
+        sentence = f"Possible confound: {case.target_name} {links}, so the model may be reading that instead."
     else:
         sentence = (
             f"No confound was found among {listed([FACTS[name] for name in facts.columns])} (smallest corrected "
@@ -62,6 +60,14 @@ def confounds(settings: AuditSettings, case: AuditCase) -> list[Audit]:
         names = [row["fact"] for row in found] or _as_many_as_fit(facts, [row["fact"] for row in rows])
         audits.append(_added_value_audit(settings, case, facts[names], confounded=bool(found)))
     return audits
+
+
+def _links(found: list[dict[str, Any]], metric: str, chance: float) -> str:
+    """A fact can go with the target, and still predict it no better than chance in cross-validation."""
+    weak = [row["label"] for row in found if row["score"] <= chance]
+    telling = [row for row in found if row["label"] not in weak]
+    clauses = [f"can be told without the brain signal, from {_with_scores(telling, metric)}"] if telling else []
+    return ", and ".join([*clauses, *([f"goes with {listed(weak)}"] if weak else [])])
 
 
 def _with_scores(found: list[dict[str, Any]], metric: str) -> str:
