@@ -62,6 +62,17 @@ def _condition_warnings(trained: Sequence[str], given: Sequence[str]) -> list[st
     ]
 
 
+def _same_dataset_warnings(trained: Sequence[Mapping[str, Any]], cohort: Cohort) -> list[str]:
+    """Only public releases, which know their size: any two labs' tables have the same name."""
+    names = {about["name"] for about in trained}
+    return [
+        f"The model was trained on {about.name} too, and another recording of a training person cannot be recognised. "
+        "Check that the two cohorts share nobody."
+        for about in cohort.about
+        if about.expected_people and about.name in names
+    ]
+
+
 def validate(config: Mapping[str, Any]) -> Path:
     shared, saved = Shared.of(config), open_model(config)
     audit = AuditSettings.parse(config["audit"], "audit")
@@ -104,6 +115,7 @@ def validate(config: Mapping[str, Any]) -> Path:
             "warnings": [
                 *model_warnings(saved, list(used.loc[used["in_training"], "file"]), unlike),
                 *([converted] if goal.target != saved.goal.target else []),
+                *_same_dataset_warnings(saved.about, cohort),
                 *_condition_warnings(saved.conditions, roster.conditions_of(members)),
                 *cohort_warnings(cohort, members),
                 *metric_warnings(metrics, people),

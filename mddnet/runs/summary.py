@@ -73,8 +73,8 @@ def _print_metrics(metrics: Mapping[str, Any]) -> None:
         for name, values in metrics[level].items()
     ]
     scope = "each unseen by the model" if level == "subject" else "scored on windows, same people on both sides"
-    if seen := metrics.get("n_subjects_in_training"):
-        scope = f"{seen} of them in the model's training set"
+    if (seen := metrics.get("n_subjects_in_training")) is not None:
+        scope = f"{seen or 'none'} of them with a recording in the model's training set"
     print_table(f"{metrics['n_subjects']} people, {scope}", ("metric", "value", "95% interval", "chance"), rows)
     if best := metrics.get("best_epoch"):
         shown = ", ".join(f"{name} {figure(best[name])}" for name in ("accuracy", "mae") if name in best)

@@ -12,6 +12,7 @@ from mddnet import UserError
 from mddnet.evaluation.loop import predict
 from mddnet.runs.saved_model import SavedModel
 from mddnet.storage import digest, file_digest, read_json
+from tests.support.layouts.mumtaz import write_mumtaz
 from tests.support.studies import TINY, evaluate, study, train
 from tests.support.tables import QUICK, lab_folder, rewrite_table
 
@@ -84,6 +85,17 @@ def test_external_validation_converts_scales_and_warns_of_training_recordings(re
     assert list(compared.table("differences")["reason"]) == ["a model was scored on its own training people"]
     eyes_open = evaluate(tmp_path / "open", words[0], "dataset=synthetic", *TINY[:2], "dataset.condition=open")
     assert "trained with eyes closed" in warnings_of(eyes_open)
+
+
+def test_other_recordings_of_the_training_people_are_not_called_unseen(regressor, tmp_path, capsys):
+    words = ("dataset=mumtaz", f"dataset.root={write_mumtaz(tmp_path / 'mumtaz')}")
+    closed = train(tmp_path / "closed", *words, *TINY[2:], "model=bandpower")
+    capsys.readouterr()
+    opened = evaluate(tmp_path / "open", f"run={closed.path}", *words, "dataset.condition=open")
+    assert "trained on mumtaz too" in warnings_of(opened)
+    assert "none of them with a recording in the model's training set" in capsys.readouterr().out
+    others = evaluate(tmp_path / "others", f"run={regressor.path}", "dataset=synthetic", *TINY[:2], "dataset.seed=1")
+    assert "share nobody" not in warnings_of(others)
 
 
 def test_a_cohort_of_controls_alone_can_be_validated(cnn, tmp_path):
