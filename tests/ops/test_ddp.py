@@ -10,7 +10,7 @@ from mddnet.cli.config import compose_config
 from mddnet.models.neural.data import CachedFeatures
 from mddnet.models.neural.trainer import check_trainer
 from mddnet.storage import read_csv
-from tests.support.commands import CNN, children, environment, have_ended, run, started, succeeds, wait_until
+from tests.support.commands import CNN, PATIENCE, children, environment, have_ended, run, started, succeeds, wait_until
 from tests.support.studies import people
 
 DDP = ("trainer=ddp", "trainer.accelerator=cpu")
@@ -81,7 +81,7 @@ def test_the_processes_end_with_the_run(tmp_path, stop):
         ranks = children(process)
         assert sum("spawn_main" in " ".join(rank.cmdline()) for rank in ranks) == 2
         process.send_signal(stop)
-        assert process.wait() == (143 if stop == signal.SIGTERM else -stop)
+        assert process.wait(PATIENCE) == (143 if stop == signal.SIGTERM else -stop)
     wait_until(lambda: have_ended(ranks))
     assert not list(out.glob(".resume/*/test/*.json"))
 

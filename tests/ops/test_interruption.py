@@ -10,6 +10,7 @@ from mddnet.storage import read_json
 from tests.support.commands import (
     BANDPOWER,
     CNN,
+    PATIENCE,
     children,
     fails,
     halted,
@@ -101,7 +102,7 @@ def test_a_signal_in_mid_fold_keeps_no_half_trained_fold(tmp_path, undisturbed_c
     out = tmp_path / "run"
     with halted(tmp_path, *MID_FOLD, *CNN, f"output_dir={out}") as process:
         process.send_signal(stop)
-        assert process.wait() == 128 + stop
+        assert process.wait(PATIENCE) == 128 + stop
     assert f"Interrupted. The same command with output_dir={out} carries on." in process.log.read_text()
     assert "Traceback" not in process.log.read_text()
     assert len(list(out.glob(".resume/*/test/*.json"))) == 1
@@ -118,7 +119,7 @@ def test_workers_end_with_the_run(tmp_path, stop):
         workers = children(process)
         assert len(workers) >= 2
         (os.killpg if stop == signal.SIGINT else os.kill)(process.pid, stop)  # Ctrl-C reaches the whole group.
-        assert process.wait() == (130 if stop == signal.SIGINT else -stop)
+        assert process.wait(PATIENCE) == (130 if stop == signal.SIGINT else -stop)
     wait_until(lambda: have_ended(workers))
     assert "Traceback" not in process.log.read_text()
 
@@ -156,7 +157,7 @@ def test_a_full_disk_while_logging_an_epoch(tmp_path, undisturbed_cnn):
             file.truncate(50_000)
         resource.prlimit(process.pid, resource.RLIMIT_FSIZE, (50_000, 50_000))
         process.marker.unlink()
-        assert process.wait() == 1
+        assert process.wait(PATIENCE) == 1
     assert f"The disk is full while writing {events}" in process.log.read_text()
     assert "Traceback" not in process.log.read_text()
     assert results(train_here(out, *CNN)) == undisturbed_cnn
@@ -171,7 +172,7 @@ def test_two_runs_that_share_a_cache_make_each_entry_once(tmp_path, undisturbed)
             wait_until(lambda: len(stamps(cache, "features/*.json")) == 7, second)
             by_second = stamps(cache, "features/*.json")
             first.marker.unlink()
-            assert second.wait() == 0
-        assert first.wait() == 0
+            assert second.wait(PATIENCE) == 0
+        assert first.wait(PATIENCE) == 0
     assert by_second.items() < stamps(cache, "features/*.json").items()
     assert results(tmp_path / "a") == results(tmp_path / "b") == undisturbed

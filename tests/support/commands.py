@@ -1,6 +1,7 @@
 """The commands as real processes, which a test can stop at an exact point."""
 
 import os
+import signal
 import subprocess
 import sys
 import time
@@ -88,6 +89,8 @@ def started(folder, *words, program=("train.py",), name="log"):
             stdout=file,
             stderr=subprocess.STDOUT,
             start_new_session=True,
+            # Tests run as a background job ignore Ctrl-C, and the process would inherit that.
+            preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
         )
     process.log = log
     try:
