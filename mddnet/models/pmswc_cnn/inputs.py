@@ -16,7 +16,10 @@ Log = bool | Literal["windows"]
 
 def logarithm(windows: np.ndarray) -> np.ndarray:
     """float32, in the same shape."""
-    return torch.from_numpy(windows).float().add(_LOG_FLOOR).log_().numpy()
+    # NumPy allocates it: the heap reuses PyTorch's aligned blocks poorly, and grew by megabytes a person.
+    values = np.empty(windows.shape, np.float32)
+    torch.from_numpy(values).copy_(torch.from_numpy(windows)).add_(_LOG_FLOOR).log_()
+    return values
 
 
 class PmswcInput(nn.Module):
