@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from mddnet.cli.api import Run, evaluate, train
     from mddnet.features.pmswc import pmswc
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = ["Run", "UserError", "evaluate", "pmswc", "train"]
 
 # Imported on first use, so that `--help` does not wait for PyTorch.

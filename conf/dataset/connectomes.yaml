@@ -17,7 +17,8 @@ columns: # null: found by its usual names; none: the table has no such column
   age: null
   site: null
 labels: # what values mean, besides the usual words
-  mdd: []
+  case: [] # the positive class, such as [AD]; reports call it by this word
+  mdd: [] # more words or codes for depression
   control: []
   closed: []
   open: []

@@ -4,9 +4,16 @@ defaults:
   - override /model: pmswc_cnn
   - override /protocol: li2024
 
+preprocess: # the published electrodes and band, whatever the cohort
+  channels: ${.auto_channels}
+  high_hz: ${.auto_high_hz}
 features:
   fusion: sum
+  power: false
 model:
+  network: pooled
+  tilt: 0
+  dropout: 0.3
   log: false
   normalise: false
   plv_weight: null

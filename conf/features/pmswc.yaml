@@ -5,6 +5,7 @@ subjects_dir: null
 fusion: sum  # sum is (PLV + MSWC) / 2; or plv, mswc, stacked (both)
 band: null  # keep one band: delta, theta, alpha, beta, gamma, or [low, high] in Hz
 max_hz: null  # drop the frequencies above this
+power: false  # true puts relative power on the diagonal, which is otherwise constant
 squeeze: true  # false gives plain wavelet coherence
 backend: folded  # or ssqueezepy, the slow and plain definition
 

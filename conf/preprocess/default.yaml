@@ -1,5 +1,6 @@
 # Li et al. 2024. docs/preprocessing.md says which values are published and which are ours.
-channels: [Fp1, Fp2, F7, F3, Fz, F4, F8, T7, C3, Cz, C4, T8, P7, P3, Pz, P4, P8, O1, O2] # or all
+channels: auto # auto_channels, or the cohort's own cap if it lacks them; or a list, or all
+auto_channels: [Fp1, Fp2, F7, F3, Fz, F4, F8, T7, C3, Cz, C4, T8, P7, P3, Pz, P4, P8, O1, O2]
 flat_uv: 0.1 # an electrode with a smaller SD is flat
 noisy_z: 5 # an electrode this many robust SDs louder than the others is noisy... (null: none is)
 noisy_correlation: 0.4 # ...if it mostly correlates less than this with every other one
@@ -10,7 +11,8 @@ sfreq: 256
 notch: auto # the cohort's mains; or a list such as [50, 60], or [] for none
 notch_width_hz: 1
 low_hz: 0.5
-high_hz: 70
+high_hz: auto # auto_high_hz, or less if the cohort's sampling rate cannot hold it; or a number
+auto_high_hz: 70
 butterworth_order: null # null: a linear-phase FIR filter
 
 eog_regression: false

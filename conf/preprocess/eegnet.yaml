@@ -4,4 +4,4 @@ defaults:
   - _self_
 
 sfreq: 128
-high_hz: 40
+auto_high_hz: 40

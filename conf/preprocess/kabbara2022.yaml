@@ -6,7 +6,7 @@ defaults:
 channels: all
 reference: average # ours: the inverse solution assumes it
 low_hz: 1 # ours: the span of the five bands
-high_hz: 45
+auto_high_hz: 45
 asr_cutoff: 20 # ours: without it, one blink costs a whole epoch
 window_seconds: 40
 window_overlap: 0

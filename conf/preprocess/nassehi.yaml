@@ -3,9 +3,9 @@ defaults:
   - default
   - _self_
 
-channels: [Fp1, Fp2, F7, F3, F4, F8, T7, C3, C4, T8, P7, P3, P4, P8, O1, O2]
+auto_channels: [Fp1, Fp2, F7, F3, F4, F8, T7, C3, C4, T8, P7, P3, P4, P8, O1, O2]
 low_hz: 0.5
-high_hz: 64
+auto_high_hz: 64
 butterworth_order: 6
 eog_regression: true # skipped, with a note, where a recording has no EOG channel
 asr_cutoff: null

@@ -5,7 +5,7 @@ defaults:
 
 channels: all # 60 in the paper's cohort
 low_hz: 0.5
-high_hz: 50
+auto_high_hz: 50
 butterworth_order: 2
 asr_cutoff: null
 ica_threshold: 1.25

@@ -8,6 +8,7 @@ from typing import Literal, Self
 
 from pydantic import PositiveFloat
 
+from mddnet.classes import Classes
 from mddnet.settings import Settings, Task, lookup
 
 Condition = Literal["closed", "open"]
@@ -41,7 +42,7 @@ class Recording:
 
     Attributes:
         file: How the file is named in outputs: relative to the dataset's root, with forward slashes.
-        diagnosis: 1 for MDD, 0 for a control.
+        diagnosis: 1 for a case, 0 for a control.
         scores: Numeric columns under lower-case names (``bdi``, ``stai``, ``hdrs``, ``phq9``); no missing values.
         mains: Hz, or None to detect it from the cohort's signals.
         left_out: Why the dataset itself does not use this recording.
@@ -81,6 +82,7 @@ class Cohort:
     recordings: tuple[Recording, ...]
     about: tuple[About, ...]
     warnings: tuple[str, ...] = ()
+    classes: Classes = field(default_factory=Classes)
 
     @classmethod
     def of_release(cls, about: About, recordings: Sequence[Recording], warnings: Sequence[str] = ()) -> Self:

@@ -6,6 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Literal
 
+from mddnet.classes import Classes
 from mddnet.datasets.base import About, Cohort, Condition, Recording, Request, Source
 from mddnet.datasets.bids_conditions import condition_in, marked_spans, named_condition
 from mddnet.datasets.bids_files import BidsFile, find_bids_files, read_sidecar
@@ -46,7 +47,7 @@ class Bids(TableDataset):
         table = find_table(
             root, self.table or (Path("participants.tsv") if (root / "participants.tsv").is_file() else None)
         )
-        people = self._people(table, root, request, warnings)
+        people, classes = self._people(table, root, request, warnings)
         # Where events mark the blocks, dataset.labels.closed=[1] is an event's code and not ses-1.
         numbers = not any(map(self._has_blocks, files))
         recordings: list[Recording] = []
@@ -67,7 +68,7 @@ class Bids(TableDataset):
                 f"Neither name nor events say whether the eyes were closed, so all is used of {few(unknown, 2)}. "
                 "dataset.labels.closed and dataset.labels.open name the tasks or events that do."
             )
-        return Cohort(tuple(recordings), (_about(root),), tuple(warnings))
+        return Cohort(tuple(recordings), (_about(root),), tuple(warnings), classes)
 
     def _chosen(self, files: list[BidsFile], root: Path, warnings: list[str]) -> list[BidsFile]:
         if not files:
@@ -98,7 +99,9 @@ class Bids(TableDataset):
                 ]
         return files
 
-    def _people(self, table: Path, root: Path, request: Request, warnings: list[str]) -> dict[str, Entry]:
+    def _people(
+        self, table: Path, root: Path, request: Request, warnings: list[str]
+    ) -> tuple[dict[str, Entry], Classes]:
         sheet = self._with_levels(read_sheet(table, self.format, self.columns.model_dump().values()))
         columns = self.columns.model_copy(update={"file": "none", "condition": "none"})
         required = ("subject", *(["diagnosis"] if request.task == "classification" else []))
@@ -120,7 +123,7 @@ class Bids(TableDataset):
                     person.scores.setdefault(target, entry.scores[target])
                     if self.conflicts == "leave_out":
                         person.left_out = person.left_out or entry.left_out
-        return people
+        return people, reader.classes
 
     def _of_sessions(self, reader: People) -> list[Entry]:
         """A table with a row for each session gives the labels of the chosen sessions."""
@@ -132,7 +135,8 @@ class Bids(TableDataset):
         ]
         columns = {name: [cells[row] for row in rows] for name, cells in sheet.columns.items()}
         chosen = replace(sheet, columns=columns, numbers=[sheet.numbers[row] for row in rows])
-        return replace(reader, sheet=chosen).read() if rows else []
+        reader.sheet = chosen
+        return reader.read() if rows else []
 
     def _with_levels(self, sheet: Sheet) -> Sheet:
         """Spell out the codes that ``participants.json`` defines: there, 1 may well mean control."""

@@ -8,6 +8,7 @@ from typing import Annotated
 
 from pydantic import ConfigDict, Field
 
+from mddnet.classes import Classes
 from mddnet.datasets.base import About, Cohort, Dataset, Recording, Request, make_dataset
 from mddnet.errors import UserError
 
@@ -61,7 +62,11 @@ class Combined(Dataset):
                 warnings.append(f"{key} has one class only, so a model can score by recognising that dataset.")
         # OpenNeuro's release can also arrive through `bids`, which cites it by its DOI.
         _refuse_repeats("cavanagh", [credit.name for credit in about if "ds003478" in credit.citation])
-        return Cohort(tuple(recordings), tuple(about), tuple(warnings))
+        cases, controls = (
+            [cohorts[one.dataset].classes.name(target) for one in recordings if one.diagnosis == target]
+            for target in (1, 0)
+        )
+        return Cohort(tuple(recordings), tuple(about), tuple(warnings), Classes.pooled(cases, controls))
 
     def _members(self) -> dict[str, Dataset]:
         sections = self.model_extra or {}

@@ -70,7 +70,7 @@ class ListedFiles(TableDataset):
         if unlisted := [shown(path, root) for path in finder.files if path not in listed]:
             people.warnings.append(f"In the folder but not in {sheet.path.name}, so not used: {few(unlisted)}.")
         about = About(self.name, f"The user's own data, listed in {sheet.path.name}.", "not stated")
-        return Cohort(tuple(recordings), (about,), tuple(people.warnings))
+        return Cohort(tuple(recordings), (about,), tuple(people.warnings), people.classes)
 
 
 def _locate(entries: Sequence[Entry], finder: FileFinder, sheet: Sheet) -> list[Path | None]:

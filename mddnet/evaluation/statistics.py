@@ -7,6 +7,7 @@ import pandas as pd
 from scipy import stats
 
 from mddnet.features.base import Layout
+from mddnet.features.pmswc.rows import pairs_of
 from mddnet.models.sample import Sample, targets_of
 from mddnet.settings import Task
 
@@ -30,7 +31,7 @@ def group_statistics(samples: Sequence[Sample], task: Task, layout: Layout) -> d
         return {}
     bands = _band_masks(np.asarray(layout["frequencies"]))
     weights = np.array([mask / mask.sum() for mask in bands.values()])
-    values = np.array([weights @ sample.mean().mean(axis=0) for sample in samples])  # (people, bands, pairs)
+    values = np.array([weights @ pairs_of(sample.mean(), layout).mean(axis=0) for sample in samples])
     names, channels = list(bands), np.asarray(layout["channels"])
     first, second = np.triu_indices(len(channels), 1)
     edges = pd.DataFrame(

@@ -41,6 +41,12 @@ class Extractor(Settings):
     def check(self, preprocessing: Preprocessing) -> None:
         """Raise `UserError`, before the long work, if these features cannot follow this preprocessing."""
 
+    def below(self, hz: float) -> "Extractor":
+        """The same features with ``max_hz`` at the end of a lowered band, unless the user has set it."""
+        if getattr(self, "max_hz", hz) is not None:
+            return self
+        return self.parse(self.model_dump() | {"max_hz": hz}, "features")
+
     def prepare(self, cache_dir: Path) -> "Extractor":
         """Find or fetch what extraction needs, once per run on EEG, and return the extractor to use."""
         return self

@@ -22,7 +22,7 @@ class BandPowerModel(VectorModel[PenalisedSettings]):
     def conclude(
         self, samples: Sequence[Sample], folds: Sequence[Fold], findings: Findings, context: FitContext
     ) -> Findings:
-        """The weight of each standardised feature: positive where more power speaks for MDD or a higher score."""
+        """The weight of each standardised feature: positive where more power speaks for a case or a high score."""
         names = pd.DataFrame(product(self.layout["channels"], self.layout["bands"]), columns=["channel", "band"])
         return {"bandpower_weights": names.assign(weight=self.predictor.arrays["coefficients"])}
 

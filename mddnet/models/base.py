@@ -81,7 +81,7 @@ class Model(ABC, Generic[S]):
 
     @abstractmethod
     def predict(self, samples: Sequence[Sample]) -> np.ndarray:
-        """(samples,): the probability of MDD, to be cut at 0.5, or the score. No sample affects another's value."""
+        """(samples,): the probability of a case, cut at 0.5, or the score. No sample affects another's value."""
 
     @abstractmethod
     def save(self, folder: Path) -> None:

@@ -1,4 +1,4 @@
-"""The yardstick that ignores the EEG: the training people's share of MDD, or their mean score."""
+"""The yardstick that ignores the EEG: the training people's share of cases, or their mean score."""
 
 from collections.abc import Sequence
 from pathlib import Path

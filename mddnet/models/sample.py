@@ -1,5 +1,6 @@
 """What a model learns from and predicts for: one person's windows of features."""
 
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, reduce
@@ -70,7 +71,7 @@ class Sample:
     """One person. Under ``window_holdout`` it is one window, and many samples share a ``subject``.
 
     Attributes:
-        target: 1 for MDD and 0 for a control, or the score. NaN whenever a model is asked to predict.
+        target: 1 for a case and 0 for a control, or the score. NaN whenever a model is asked to predict.
         covariates: ``sex`` (1 female, 0 male), ``age`` and the dataset's scores but the target, where known.
     """
 
@@ -125,3 +126,11 @@ class Sample:
 
 def targets_of(samples: Sequence[Sample]) -> np.ndarray:
     return np.array([sample.target for sample in samples], dtype=float)
+
+
+def joined_by_person(samples: Sequence[Sample]) -> list[Sample]:
+    """One sample for each subject; under the window split a subject has many."""
+    groups = defaultdict(list)
+    for sample in samples:
+        groups[sample.subject].append(sample)
+    return [replace(own[0], blocks=tuple(block for one in own for block in one.blocks)) for own in groups.values()]

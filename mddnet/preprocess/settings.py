@@ -1,6 +1,6 @@
 """The keys of ``conf/preprocess``."""
 
-from typing import ClassVar, Literal, Self
+from typing import Any, ClassVar, Literal, Self
 
 from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt, field_validator, model_validator
 
@@ -9,12 +9,17 @@ from mddnet.settings import Settings
 
 
 class Preprocessing(Settings):
-    """Frequencies are in Hz. A run settles ``channels: all`` and ``notch: auto`` for its whole cohort."""
+    """Frequencies are in Hz. A run settles ``channels: all`` and ``notch: auto`` for its whole cohort.
+
+    ``channels: auto`` and ``high_hz: auto`` are read as ``auto_channels`` and ``auto_high_hz``, which a run may then
+    adapt to its cohort. Where the user gave a value, its ``auto_`` field is None.
+    """
 
     # Raise it whenever the output changes: it is part of the cache key.
     version: ClassVar[int] = 2
 
     channels: Literal["all"] | tuple[str, ...]
+    auto_channels: tuple[str, ...] | None = Field(exclude=True)
     flat_uv: NonNegativeFloat
     noisy_z: PositiveFloat | None
     noisy_correlation: float = Field(gt=0, le=1)
@@ -26,6 +31,7 @@ class Preprocessing(Settings):
     notch_width_hz: float = Field(gt=0, le=8)
     low_hz: PositiveFloat
     high_hz: PositiveFloat
+    auto_high_hz: PositiveFloat | None = Field(exclude=True)
     butterworth_order: int | None = Field(ge=1, le=12)
 
     eog_regression: bool
@@ -41,13 +47,21 @@ class Preprocessing(Settings):
     min_windows: PositiveInt
     max_windows: PositiveInt | None
 
+    @model_validator(mode="before")
+    @classmethod
+    def _start_from_usual(cls, values: dict[str, Any]) -> dict[str, Any]:
+        for key in ("channels", "high_hz"):
+            given = isinstance(values.get(key), str) and values[key] == "auto"
+            values = values | ({key: values.get(f"auto_{key}")} if given else {f"auto_{key}": None})
+        return values
+
     @field_validator("channels", mode="before")
     @classmethod
     def _canonical_channels(cls, labels: object) -> object:
         if labels == "all":
             return labels
         if not isinstance(labels, list | tuple) or len(labels) < 2:
-            raise ValueError("give `all`, or a list of at least two electrodes such as [F3,F4]")
+            raise ValueError("give `auto`, `all`, or a list of at least two electrodes such as [F3,F4]")
         names = [canonical_name(str(label)) for label in labels]
         for label, name in zip(labels, names, strict=True):
             if name is None:

@@ -7,7 +7,7 @@ import pandas as pd
 
 from mddnet.report.files import RunFiles
 from mddnet.report.tables import Table, from_frame
-from mddnet.report.words import GROUPS, MISSING, cell, counted, number
+from mddnet.report.words import MISSING, cell, counted, number
 
 _QUALITY = {
     "file_seconds": "Recording length (s)",
@@ -34,7 +34,7 @@ def cohort_tables(run: RunFiles) -> Iterator[Table]:
         return
     groups = {"Everyone": run.used}
     if run.task == "classification" and "target" in run.used:
-        groups = {name: run.used[run.used["target"] == value] for value, name in GROUPS.items()}
+        groups = {name: run.used[run.used["target"] == value] for value, name in run.classes.labels.items()}
     columns = pd.DataFrame({name: _describe(run, rows) for name, rows in groups.items()})
     rows = [[str(label), *row] for label, row in columns.iterrows() if set(row) != {MISSING}]
     yield Table("People and recordings", ["", *groups], rows, "Recordings are given as median (lowest to highest).")

@@ -7,7 +7,9 @@ from typing import Any
 import pandas as pd
 import yaml
 
+from mddnet.classes import Classes
 from mddnet.errors import UserError
+from mddnet.migration import upgraded
 from mddnet.settings import Task
 from mddnet.storage import read_csv, read_json
 
@@ -38,7 +40,16 @@ class RunFiles:
     @property
     def target_name(self) -> str:
         name = str(self.section("task").get("target", "score"))
-        return name.upper() if name in ("bdi", "stai", "hdrs", "phq9") else name
+        return name.upper() if name in ("bdi", "stai", "hdrs", "phq9", "madrs", "mmse") else name
+
+    @property
+    def classes(self) -> Classes:
+        return Classes(**self.record.get("classes", {}))
+
+    @property
+    def probability(self) -> str:
+        """What a prediction is. A saved model may have learnt other classes than those it is tested on."""
+        return Classes(**self.record.get("predicts", vars(self.classes))).probability
 
     @property
     def window_split(self) -> bool:
@@ -80,7 +91,7 @@ def read_run(folder: Path) -> RunFiles:
     tables = ("cohort", "predictions", "history", "runs", "differences")
     return RunFiles(
         record=_read(folder / "run.json", {}),
-        config=_read(folder / "config.yaml", {}),
+        config=upgraded(_read(folder / "config.yaml", {})),
         metrics=_read(folder / "metrics.json", {}),
         audits={audit["name"]: audit for audit in _read(folder / "audits.json", [])},
         findings={name: table for name, table in findings.items() if table is not None and not table.empty},

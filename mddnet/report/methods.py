@@ -9,7 +9,6 @@ from mddnet.report.citations import Citations
 from mddnet.report.files import RunFiles
 from mddnet.report.words import counted
 
-_CONDITIONS = {"closed": "eyes-closed ", "open": "eyes-open ", "both": "eyes-closed and eyes-open "}
 _COMPARISON = (
     f"Intervals are 95% percentile intervals from {RESAMPLES:,} bootstrap resamples of people. For a paired "
     "difference both runs were scored on the same resamples. No correction was made for the number of comparisons, "
@@ -57,8 +56,10 @@ def _data(run: RunFiles, cite: Citations) -> str:
     groups = ""
     if run.task == "classification":
         patients = int((people["target"] == 1).sum())
-        groups = f" ({patients} in the MDD group, {counted(len(people) - patients, 'control')})"
-    condition = _CONDITIONS.get(run.section("dataset").get("condition", ""), "")
+        groups = f" ({_group(run, 1, patients)}, {_group(run, 0, len(people) - patients)})"
+    conditions = run.used.reindex(columns=["condition"])["condition"]
+    known = [f"eyes-{one}" for one in sorted(conditions.unique())] if conditions.notna().all() else []
+    condition = f"{listed(known)} " if known else ""
     left_out = len(run.cohort) - len(run.used)
     return (
         f"We analysed {'simulated ' if run.simulated else ''}{condition}resting EEG of "
@@ -67,9 +68,14 @@ def _data(run: RunFiles, cite: Citations) -> str:
     )
 
 
+def _group(run: RunFiles, target: int, count: int) -> str:
+    name = run.classes.name(target)
+    return f"{count:,} in the {name} group" if run.classes.group(target) == name else run.classes.counted(target, count)
+
+
 def _protocol(run: RunFiles) -> str:
     keys = run.section("protocol")
-    aim = "The diagnosis" if run.task == "classification" else f"The target, {run.target_name},"
+    aim = "The group" if run.task == "classification" else f"The target, {run.target_name},"
     if run.kind != "train":
         seen = run.people_in_training
         return (
@@ -92,7 +98,9 @@ def _protocol(run: RunFiles) -> str:
 def _intervals(run: RunFiles) -> str:
     if not run.scores_people:
         return ""
-    cut = f"A probability of {THRESHOLD} or more counted as MDD. " if run.task == "classification" else ""
+    cut = (
+        f"A probability of {THRESHOLD} or more counted as {run.classes.case}. " if run.task == "classification" else ""
+    )
     return f"{cut}Intervals are 95% percentile intervals from {RESAMPLES:,} bootstrap resamples of people."
 
 

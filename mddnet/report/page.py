@@ -42,7 +42,7 @@ def write_report(folder: Path | str) -> Path:
         lead=summary.lead(run),
         headlines=summary.headlines(run),
         warnings=summary.warnings(run),
-        notes=[*(run.record.get("notes") or []), *undrawn],
+        notes=[*run.record.get("choices", []), *(run.record.get("notes") or []), *undrawn],
         cohort_sentence=cohort.cohort_sentence(run),
         figures=figures,
         tables={
@@ -54,10 +54,21 @@ def write_report(folder: Path | str) -> Path:
         },
         methods=paragraph,
         references=references,
-        config=yaml.safe_dump(run.config, sort_keys=False, allow_unicode=True, default_flow_style=None),
+        config=yaml.safe_dump(
+            _without_unused_labels(run.config), sort_keys=False, allow_unicode=True, default_flow_style=None
+        ),
     )
     write_text(folder / "report.html", page)
     return folder / "report.html"
+
+
+def _without_unused_labels(config: Any) -> Any:
+    """An empty list of labels did nothing, and ``mdd: []`` would puzzle the reader of another kind of study."""
+    if not isinstance(config, dict):
+        return config
+    if isinstance(config.get("labels"), dict):
+        config = config | {"labels": {name: words for name, words in config["labels"].items() if words}}
+    return {key: _without_unused_labels(value) for key, value in config.items()}
 
 
 def _draw(run: RunFiles, folder: Path) -> tuple[list[tuple[Chart, bytes]], list[str]]:

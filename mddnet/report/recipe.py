@@ -27,6 +27,14 @@ _NAMES = {
     "bagged_trees": "bagged trees",
     "network": "a network with linear hidden layers",
 }
+_NETWORKS = {
+    "pooled": "a convolutional network with Inception and CBAM modules {li}",
+    "pairs": (
+        "a convolutional network with Inception and CBAM modules {li}, with kernels over neighbouring electrodes, "
+        "no pooling and a penalised read-out for each electrode pair"
+    ),
+    "readout_only": "a linear network of frequency bands, with a penalised read-out for each electrode pair",
+}
 # The keys whose values the inner folds choose from, if there are several.
 _TUNED = ("penalties", "c", "k", "min_leaf", "thresholds")
 
@@ -70,7 +78,7 @@ def _other_references(run: RunFiles, wanted: str) -> str:
 
 
 def features(run: RunFiles, cite: Citations) -> str:
-    keys = run.section("features")
+    keys = run.record.get("features") or run.section("features")
     if not keys or run.section("model").get("name") == "dummy":
         return ""
     if run.section("dataset").get("name") == "connectomes":
@@ -79,6 +87,8 @@ def features(run: RunFiles, cite: Citations) -> str:
     match keys["name"]:
         case "pmswc":
             what = _pmswc(keys, cite)
+            if keys["power"] and run.section("model").get("name") == "pmswc_cnn":
+                what += ", with each electrode's relative power (average reference) on the diagonal"
         case "bandpower":
             what = f"each channel's log power in {bands}"
         case "covariance":
@@ -124,12 +134,17 @@ def model(run: RunFiles, cite: Citations) -> str:
         case None:
             return ""
         case "pmswc_cnn":
-            what = f"a convolutional network with Inception and CBAM modules {cite('li')}, {_training(run)}"
-            what += _mapping(run)
+            what = f"{_NETWORKS[keys['network']].format(li=cite('li'))}, {_training(run)}{_mapping(run)}"
+        case "pmswc_linear":
+            fusion = run.section("features")["fusion"]
+            measure = {"sum": "P-MSWC", "plv": "phase locking"}.get(fusion, "coherence")
+            what = f"a ridge regression (penalty {keys['penalty']:g}) on each person's z-scored mean log {measure}"
         case "eegnet":
             what = f"EEGNet {cite('eegnet')}, {_training(run)}"
         case "dummy":
-            what = f"a constant: the training people's {'share with MDD' if classes else 'mean score'}"
+            what = (
+                f"a constant: the training people's {f'share of {run.classes.group(1)}' if classes else 'mean score'}"
+            )
         case "bandpower":
             what = linear
         case "riemann":
@@ -178,7 +193,15 @@ def _mapping(run: RunFiles) -> str:
             steps.append(f"fused with a weight of {_choice(keys['plv_weight'])} for phase locking beside coherence's 1")
         if (focus := _choice(keys["focus"])) != "0":
             steps.append(f"weighted by |t| against the target to the power {focus}")
-    return f". Its inputs were {listed(steps)}" if steps else ""
+        if keys["tilt"]:
+            steps.append(f"scaled by frequency to the power {keys['tilt'] / 2:g}")
+    inputs = f". Its inputs were {listed(steps)}" if steps else ""
+    if keys["normalise"] and keys["network"] != "pooled":
+        inputs += (
+            ". Where a fit had six training people or more, its output was calibrated on them, from the left-out "
+            "predictions of a ridge regression on the same inputs"
+        )
+    return inputs
 
 
 def _choice(given: float | list[float]) -> str:

@@ -34,7 +34,9 @@ def lead(run: RunFiles) -> str:
             f"A saved model scored {scored:,} of {counted(len(run.predictions), 'recording')}. There are no labels, "
             "so nothing here shows how often it is right."
         )
-    aim = "Telling MDD from controls" if run.task == "classification" else f"Predicting {run.target_name}"
+    aim = f"Predicting {run.target_name}"
+    if run.task == "classification":
+        aim = f"Telling {run.classes.group(1)} from {run.classes.group(0)}"
     people = counted(
         run.metrics.get("n_subjects", 0), *("simulated " * run.simulated + noun for noun in ("person", "people"))
     )

@@ -42,8 +42,6 @@ _HEADINGS = {
     "run_b": "Run B",
     "p_fdr": "q (FDR)",
     "u": "U",
-    "mean_mdd": "Mean, MDD",
-    "mean_control": "Mean, control",
 }
 
 
@@ -73,7 +71,7 @@ def result_tables(run: RunFiles) -> Iterator[Table]:
     if run.kind == "compare":
         yield from _comparison(run)
     elif run.kind == "recordings":
-        meaning = "the probability of MDD" if run.task == "classification" else f"the predicted {run.target_name}"
+        meaning = f"the {run.probability}" if run.task == "classification" else f"the predicted {run.target_name}"
         table = from_frame("Recordings", run.predictions, "predictions.csv", f"The prediction is {meaning}.")
         yield replace(table, folded=False)
     else:
@@ -185,7 +183,7 @@ def audit_tables(run: RunFiles) -> Iterator[Table]:
         ]
         yield Table("Confounds", headings, rows, "The corrected p allows for having tried all of these facts.")
     if groups := run.details("subgroups").get("groups"):
-        mean = "Share with MDD" if run.task == "classification" else f"Mean {run.target_name}"
+        mean = f"Share of {run.classes.group(1)}" if run.task == "classification" else f"Mean {run.target_name}"
         metric = metric_name("balanced_accuracy" if run.task == "classification" else "r2")
         rows = [
             [
@@ -200,17 +198,22 @@ def audit_tables(run: RunFiles) -> Iterator[Table]:
 
 
 def group_tables(run: RunFiles) -> Iterator[Table]:
-    effect = "the rank-biserial correlation, positive where MDD is higher"
+    effect = f"the rank-biserial correlation, positive where the {run.classes.case} group is higher"
+    # The files keep the column names of the first release.
+    names = {"mean_mdd": f"Mean, {run.classes.case}", "mean_control": f"Mean, {run.classes.control}"}
     note = f"The effect is {effect if run.task == 'classification' else 'the Spearman correlation'}."
     if "group_bands" in run.findings:
-        yield from_frame("Tests by band", run.findings["group_bands"], "findings/group_bands.csv", note)
+        bands = run.findings["group_bands"].rename(columns=names)
+        yield from_frame("Tests by band", bands, "findings/group_bands.csv", note)
     if "group_edges" in run.findings:
-        edges = run.findings["group_edges"].sort_values("p", kind="stable")
+        edges = run.findings["group_edges"].sort_values("p", kind="stable").rename(columns=names)
         yield from_frame("Tests by edge, clearest first", edges, "findings/group_edges.csv", note, most=20)
 
 
 def finding_tables(run: RunFiles) -> Iterator[Table]:
     for name in dict.fromkeys([*_TITLES, *run.findings]):
         if (table := run.findings.get(name)) is not None and not name.startswith(_DRAWN):
+            if name == "cpm_networks":
+                table = table.replace({"group": {"mdd": run.classes.case, "control": run.classes.control}})
             title = _TITLES.get(name, name.replace("_", " ").capitalize())
             yield from_frame(title, table, f"findings/{name}.csv", most=_MOST_FINDING_ROWS)

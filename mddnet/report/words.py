@@ -21,7 +21,6 @@ METRICS = {
     "spearman": "Spearman correlation",
 }
 LEADING = {"classification": ("balanced_accuracy", "auroc"), "regression": ("mae", "pearson", "r2")}
-GROUPS = {0: "Control", 1: "MDD"}
 MISSING = "\N{EN DASH}"
 
 

@@ -51,7 +51,7 @@ def seen_in_training(members: Sequence[Member], saved: SavedModel) -> list[bool]
 
 
 def model_warnings(saved: SavedModel, seen_files: Sequence[str], unlike: Sequence[str]) -> list[str]:
-    warnings = list(dict.fromkeys(saved.model.notes))
+    warnings = [*saved.version_warnings(), *dict.fromkeys(saved.model.notes)]
     if seen_files:
         warnings.append(
             f"These recordings were in the model's training set, so they test nothing: {few(seen_files, 8)}."

@@ -5,6 +5,7 @@ from functools import partial
 
 from rich.filesize import decimal
 
+from mddnet.classes import Classes
 from mddnet.console import say
 from mddnet.datasets.base import Source
 from mddnet.datasets.reading import read_signal
@@ -12,7 +13,7 @@ from mddnet.features.cache import Cache, Content
 from mddnet.preprocess.settings import Preprocessing
 from mddnet.runs.extraction import Recipe, attach, common_layout, describe, extract, prepared
 from mddnet.runs.job import Shared, TrainJob
-from mddnet.runs.roster import Member, checked_splits, used
+from mddnet.runs.roster import Member, checked_splits, name_left_out, used
 from mddnet.runs.screening import settle
 from mddnet.runs.summary import describe_cohort, print_table
 from mddnet.runs.workers import run_cached
@@ -46,7 +47,7 @@ def _cache_bytes(members: Sequence[Member], recipe: Recipe, shared: Shared) -> i
     return round(total * len(used(members)) / len(checked))
 
 
-def dry_run(job: TrainJob, members: Sequence[Member]) -> None:
+def dry_run(job: TrainJob, members: Sequence[Member], classes: Classes) -> None:
     preprocessing = settle(job.preprocessing, members, job.extractor.any_montage).for_dry_run()
     recipe = Recipe(preprocessing, job.extractor, job.shared.cache_dir)
     _check_quality(members, recipe, job.shared.workers)
@@ -56,11 +57,11 @@ def dry_run(job: TrainJob, members: Sequence[Member]) -> None:
     rows = [
         (m.recording.subject, m.recording.file, m.recording.condition or "-", f"{m.target:g}") for m in used(members)
     ]
-    print_table(f"Would use {describe_cohort(members)}", ("subject", "file", "condition", job.goal.target), rows)
-    for member in members:
-        if member.reason:
-            say(f"Would leave out {member.recording.subject} ({member.recording.file}): {member.reason}")
-    checked_splits(members, job)
+    print_table(
+        f"Would use {describe_cohort(members, classes)}", ("subject", "file", "condition", job.goal.target), rows
+    )
+    name_left_out(members, "Would leave out")
+    checked_splits(members, job, classes)
     downloads = {member.recording.file: member.recording.download_bytes for member in used(members)}
     if n_bytes := sum(downloads.values()):
         say(f"Disk space for downloads: {decimal(n_bytes)}. Their quality and duplicates are checked once fetched.")

@@ -7,11 +7,13 @@ from typing import Any
 
 from pydantic import PositiveFloat
 
+from mddnet.classes import Classes
 from mddnet.console import say
 from mddnet.datasets.base import Cohort, make_dataset
 from mddnet.errors import UserError
 from mddnet.evaluation.audits import AuditCase, AuditSettings
 from mddnet.evaluation.loop import prediction_table
+from mddnet.migration import upgraded
 from mddnet.runs import roster
 from mddnet.runs.applying import full_config, make_features, model_warnings, open_model, seen_in_training
 from mddnet.runs.folder import RunFolder, say_finished
@@ -62,6 +64,15 @@ def _condition_warnings(trained: Sequence[str], given: Sequence[str]) -> list[st
     ]
 
 
+def _class_warnings(trained: Classes, given: Classes) -> list[str]:
+    if [trained.group(n).casefold() for n in (0, 1)] == [given.group(n).casefold() for n in (0, 1)]:
+        return []
+    return [
+        f"The model learnt to tell {trained.group(1)} from {trained.group(0)}, and is scored here on telling "
+        f"{given.group(1)} from {given.group(0)}."
+    ]
+
+
 def _same_dataset_warnings(trained: Sequence[Mapping[str, Any]], cohort: Cohort) -> list[str]:
     """Only public releases, which know their size: any two labs' tables have the same name."""
     names = {about["name"] for about in trained}
@@ -79,7 +90,7 @@ def validate(config: Mapping[str, Any]) -> Path:
     ranges = Scales.parse({"score_ranges": config["score_ranges"]}, "").score_ranges
     wanted = config["task"]["target"]
     asked = Goal.of({"name": saved.goal.name, "target": wanted or saved.goal.target})
-    cohort = make_dataset(config["dataset"]).load(asked.request(shared))
+    cohort = make_dataset(upgraded(config)["dataset"]).load(asked.request(shared))
     goal, factor = scored_goal(saved.goal, wanted, cohort, ranges)
     members = roster.enrol(cohort.recordings, goal)
     take_surveys(members, shared)
@@ -88,15 +99,15 @@ def validate(config: Mapping[str, Any]) -> Path:
     folder = RunFolder(shared.output_dir)
     if not shared.overwrite and folder.is_finished(config):
         return say_finished(folder.path)
-    roster.check_losses(members, goal, shared.max_lost_share)
+    roster.check_losses(members, goal, cohort.classes, shared.max_lost_share)
     with folder.writing("external", config, shared.overwrite) as record:
         record |= roster.screened(members)
         make_features(members, saved, cohort_mains(members), shared)
         table = roster.cohort_table(members).assign(in_training=seen_in_training(members, saved))
         write_csv(folder.path / "cohort.csv", table)
         roster.name_left_out(members)
-        roster.check_losses(members, goal, shared.max_lost_share)
-        say(f"{config['dataset']['name']}: {describe_cohort(members)}")
+        roster.check_losses(members, goal, cohort.classes, shared.max_lost_share)
+        say(f"{config['dataset']['name']}: {describe_cohort(members, cohort.classes)}")
         samples, used = roster.samples_of(members, goal), table[table["used"]]
         people = prediction_table(saved.model, samples, 0, 0)
         windows = prediction_table(saved.model, [w for sample in samples for w in sample.single_windows()], 0, 0)
@@ -108,6 +119,8 @@ def validate(config: Mapping[str, Any]) -> Path:
         write_json(folder.path / "metrics.json", metrics)
         write_audits(folder.path, audit, AuditCase(goal.name, PROTOCOL, shared.seed, used, people, samples, []))
         unlike = [sample.subject for sample in samples if saved.reference.is_unlike(sample)]
+        present = {member.recording.diagnosis for member in roster.used(members)}
+        classes = Classes(*((cohort.classes if n in present else saved.classes).name(n) for n in (1, 0)))
         converted = (
             f"Predicted {saved.goal.target} was multiplied by {factor:.3f}, the ratio of ranges, to give {goal.target}."
         )
@@ -115,12 +128,15 @@ def validate(config: Mapping[str, Any]) -> Path:
             "warnings": [
                 *model_warnings(saved, list(used.loc[used["in_training"], "file"]), unlike),
                 *([converted] if goal.target != saved.goal.target else []),
+                *(_class_warnings(saved.classes, classes) if goal.name == "classification" else []),
                 *_same_dataset_warnings(saved.about, cohort),
                 *_condition_warnings(saved.conditions, roster.conditions_of(members)),
                 *cohort_warnings(cohort, members),
                 *metric_warnings(metrics, people),
             ],
             "about": [asdict(about) for about in cohort.about],
+            "classes": asdict(classes),
+            "predicts": asdict(saved.classes),
             "layout": saved.model.layout,
             "preprocess": config["preprocess"],
         }

@@ -16,6 +16,7 @@ from filelock import FileLock, Timeout
 from mddnet import __version__
 from mddnet.console import say
 from mddnet.errors import UserError
+from mddnet.migration import comparable, upgraded
 from mddnet.storage import PARTIAL_SUFFIX, digest, plain, read_json, write_json, write_text
 
 FORMAT = 1
@@ -98,6 +99,10 @@ class RunFolder:
         return record
 
     def config(self) -> dict[str, Any]:
+        """Its settings, with the keys that later releases added."""
+        return upgraded(self._stored_config())
+
+    def _stored_config(self) -> dict[str, Any]:
         try:
             return dict(yaml.safe_load((self.path / "config.yaml").read_text(encoding="utf-8")))
         except (OSError, ValueError, TypeError, yaml.YAMLError):
@@ -165,19 +170,21 @@ class RunFolder:
 
     def _config_if_readable(self) -> dict[str, Any]:
         try:
-            return self.config()
+            return self._stored_config()
         except UserError:
             return {}
 
     def _has_settings(self, record: Mapping[str, Any], config: Mapping[str, Any]) -> bool:
-        """A null key that the run lacks changes nothing, so that a release can add one and still know earlier runs."""
-        old, new = deciding_settings(self._config_if_readable()), deciding_settings(config)
-        as_then = {key: value for key, value in new.items() if key in old or value is not None}
-        return record.get("identity") in (digest(new), digest(as_then))
+        stored = self._config_if_readable()
+        # The identity is written before config.yaml, which a killed run may have left from the run before it.
+        if record.get("identity") != digest(deciding_settings(stored)):
+            return record.get("identity") == digest(deciding_settings(config))
+        new, old = map(deciding_settings, comparable(config, stored))
+        return old == {key: value for key, value in new.items() if key in old or value is not None}
 
     def _differences(self, config: Mapping[str, Any]) -> str:
         """The run's own values of the keys that differ, as they would be typed."""
-        old, new = deciding_settings(self._config_if_readable()), deciding_settings(config)
+        new, old = map(deciding_settings, comparable(config, self._config_if_readable()))
         if not old:
             return ""
         # `inputs` is evaluate.py's digest of the model and files. A group's name explains more than its keys do.

@@ -15,6 +15,7 @@ from mddnet.evaluation.audits import AuditSettings
 from mddnet.evaluation.metrics import HEADLINE, metric_names
 from mddnet.evaluation.splits import Protocol, WindowHoldout, make_protocol
 from mddnet.features.base import Extractor, Layout, make_extractor
+from mddnet.migration import upgraded
 from mddnet.models.base import Model, ModelSettings, model_class
 from mddnet.preprocess.settings import Preprocessing
 from mddnet.settings import Settings, Task
@@ -61,7 +62,10 @@ class Goal(Settings):
     def of(cls, values: Mapping[str, Any]) -> "Goal":
         goal = cls.parse(values, "task")
         if goal.name == "classification" and goal.target != "diagnosis":
-            raise UserError(f"task.target={goal.target}: classification predicts the diagnosis. Add task=regression.")
+            raise UserError(
+                f"task.target={goal.target}: classification predicts the diagnosis. For a score add task=regression; "
+                f"for two classes in that column, set dataset.columns.diagnosis={goal.target} instead."
+            )
         return goal
 
     def request(self, shared: Shared, dry_run: bool = False) -> Request:
@@ -100,6 +104,7 @@ class TrainJob:
 
     @classmethod
     def of(cls, config: Mapping[str, Any]) -> "TrainJob":
+        config = upgraded(config)
         kind = model_class(config["model"].get("name"))
         job = cls(
             shared=Shared.of(config),
@@ -119,8 +124,7 @@ class TrainJob:
                 f"model={job.model.name} cannot learn from features={job.extractor.name}. "
                 f"Use features={kind.accepts[0]}, or leave the key out."
             )
-        job.extractor.check(job.preprocessing)
-        kind.check(job.model, job.extractor, job.trainer)
+        job.check_features()
         job._check_validation()
         job._check_tracking()
         return job
@@ -131,6 +135,10 @@ class TrainJob:
 
     def new_model(self, layout: Layout) -> Model:
         return model_class(self.model.name)(self.model, self.goal.name, layout)
+
+    def check_features(self) -> None:
+        self.extractor.check(self.preprocessing)
+        model_class(self.model.name).check(self.model, self.extractor, self.trainer)
 
     def _check_tracking(self) -> None:
         devices = self.trainer.get("devices")

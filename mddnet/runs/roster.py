@@ -1,5 +1,6 @@
 """Each recording's way through a run: what is known of it, and why it was left out."""
 
+import re
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -7,8 +8,10 @@ from typing import Any
 
 import pandas as pd
 
+from mddnet.classes import Classes
 from mddnet.console import say
 from mddnet.datasets.base import Recording
+from mddnet.datasets.folders import few
 from mddnet.datasets.survey import Survey
 from mddnet.errors import UserError
 from mddnet.evaluation.splits import WindowHoldout, check_folds, folds_of
@@ -17,8 +20,9 @@ from mddnet.models.sample import Block, Sample
 from mddnet.runs.job import Goal, TrainJob
 from mddnet.storage import digest
 
-_CLASS_NAMES = {1.0: "people with MDD", 0.0: "controls"}
 _NAMED_ON_CONSOLE = 30
+# A reason that more recordings than this share is printed once.
+_SHARED_REASON = 2
 
 
 @dataclass
@@ -143,20 +147,32 @@ def cohort_table(members: Sequence[Member]) -> pd.DataFrame:
     return table[[*table.columns.drop("notes"), "notes"]]
 
 
-def name_left_out(members: Sequence[Member]) -> None:
-    """Name every recording that failed; of those left out by a rule, the first few."""
-    by_rule = [member for member in members if member.reason and not member.failed]
-    for member in (*by_rule[:_NAMED_ON_CONSOLE], *(member for member in members if member.failed)):
-        say(f"Left out {member.recording.file or member.recording.subject}: {member.reason}")
-    if len(by_rule) > _NAMED_ON_CONSOLE:
-        say(f"{len(by_rule) - _NAMED_ON_CONSOLE} more are left out by the dataset's rules; cohort.csv names them.")
+def name_left_out(members: Sequence[Member], verb: str = "Left out") -> None:
+    """Give every fault, and the first few of the dataset's rules. A reason that many files share is given once."""
+    groups = defaultdict(list)
+    for member in members:
+        if member.reason:
+            reason = member.reason.replace(member.recording.source.path.name, "") if member.failed else member.reason
+            groups[member.failed, re.sub(r"\d+", "", reason)].append(member)
+    lines: dict[bool, list[str]] = {True: [], False: []}
+    for (failed, _), group in groups.items():
+        names = [member.recording.file or member.recording.subject for member in group]
+        if len(group) <= _SHARED_REASON:
+            lines[failed] += [f"{verb} {name}: {member.reason}" for name, member in zip(names, group, strict=True)]
+        else:
+            alike = "" if len({member.reason for member in group}) == 1 else " for reasons like this"
+            lines[failed].append(f"{verb} {len(group)} recordings ({few(names)}){alike}: {group[0].reason}")
+    for line in (*lines[False][:_NAMED_ON_CONSOLE], *lines[True]):
+        say(line)
+    if len(lines[False]) > _NAMED_ON_CONSOLE:
+        say("More are left out by the dataset's rules; a run's cohort.csv names them.")
 
 
-def check_losses(members: Sequence[Member], goal: Goal, max_lost_share: float) -> None:
+def check_losses(members: Sequence[Member], goal: Goal, classes: Classes, max_lost_share: float) -> None:
     """Stop when failures take a whole class or much of one, since those who remain are no fair sample."""
     groups = defaultdict(list)
     for own in by_subject([member for member in members if member.reason is None or member.failed]).values():
-        groups[_CLASS_NAMES[own[0].target or 0.0] if goal.name == "classification" else "people"].append(own)
+        groups[classes.people(own[0].target or 0) if goal.name == "classification" else "people"].append(own)
     for name, people in groups.items():
         lost = [own[0] for own in people if not used(own)]
         if len(lost) == len(people) or len(lost) > max_lost_share * len(people):
@@ -170,23 +186,23 @@ def check_losses(members: Sequence[Member], goal: Goal, max_lost_share: float) -
         raise UserError(f"The dataset has no recording to use.{example}")
 
 
-def checked_splits(members: Sequence[Member], job: TrainJob) -> pd.DataFrame:
+def checked_splits(members: Sequence[Member], job: TrainJob, classes: Classes) -> pd.DataFrame:
     """``splits.csv``, if these people can be trained on under the job's protocol."""
-    check_losses(members, job.goal, job.shared.max_lost_share)
+    check_losses(members, job.goal, classes, job.shared.max_lost_share)
     people = people_table(members)
-    _check_can_train(people, job.goal)
+    _check_can_train(people, job.goal, classes)
     splits = job.protocol.assign(people, job.shared.seed)
     if not isinstance(job.protocol, WindowHoldout):
         check_folds(folds_of(splits, list(people["subject"])), people["target"].to_numpy(), job.goal.name)
     return splits
 
 
-def _check_can_train(people: pd.DataFrame, goal: Goal) -> None:
+def _check_can_train(people: pd.DataFrame, goal: Goal, classes: Classes) -> None:
     if people["target"].nunique() > 1:
         return
     if goal.name == "classification":
         raise UserError(
-            f"There is only one class: all {len(people)} usable people are {_CLASS_NAMES[people['target'].iloc[0]]}. "
-            "Classification needs both MDD and controls; check the folder and its labels."
+            f"There is only one class: all {len(people)} usable people are {classes.people(people['target'].iloc[0])}. "
+            "Classification needs two; check the folder and its labels."
         )
     raise UserError(f"All {len(people)} usable people have the same {goal.target}, so there is nothing to predict.")

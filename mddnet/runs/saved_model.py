@@ -1,7 +1,7 @@
 """``model/``: a fitted model with all that is needed to apply it to a raw file. Loading runs no code from it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
@@ -10,17 +10,25 @@ from safetensors import SafetensorError
 from safetensors.numpy import load_file, save
 
 from mddnet import __version__
+from mddnet.classes import Classes
+from mddnet.datasets.reading import READER_VERSION
 from mddnet.errors import UserError
 from mddnet.evaluation.novelty import Reference
 from mddnet.features.base import Extractor, make_extractor
+from mddnet.migration import ADDED_TO_MODELS, upgraded
 from mddnet.models.base import Model, make_model
 from mddnet.preprocess.settings import Preprocessing
 from mddnet.runs.folder import check_format
 from mddnet.runs.job import Goal
 from mddnet.storage import digest, file_digest, plain, read_json, write_json
 
-FORMAT = 1
-_PLAIN_FIELDS = ("about", "conditions", "channel_map", "notch_follows_mains", "on_matrices", "fingerprints")
+FORMAT = 2
+_PLAIN_FIELDS = ("versions", "about", "conditions", "channel_map", "notch_follows_mains", "on_matrices", "fingerprints")
+
+
+def step_versions(extractor: Extractor) -> dict[str, int]:
+    """Of the steps from a file to a model's input. Each is raised whenever its output changes."""
+    return {"reader": READER_VERSION, "cleaning": Preprocessing.version, "feature": extractor.version}
 
 
 @dataclass(frozen=True)
@@ -28,6 +36,7 @@ class SavedModel:
     """A fitted model and the way from a file to its input.
 
     Attributes:
+        versions: The `step_versions` that it was trained under.
         fingerprints: Of the training recordings, to recognise them under other names.
         about: The training datasets' credits.
         conditions: Those of ``closed`` and ``open`` that the training recordings were known to have.
@@ -38,6 +47,8 @@ class SavedModel:
 
     model: Model
     goal: Goal
+    classes: Classes
+    versions: dict[str, int]
     preprocessing: Preprocessing
     extractor: Extractor
     reference: Reference
@@ -54,6 +65,14 @@ class SavedModel:
         sections = {"task": self.goal, "model": self.model.settings, "preprocess": self.preprocessing}
         return {name: one.model_dump(mode="json") for name, one in (sections | {"features": self.extractor}).items()}
 
+    def version_warnings(self) -> list[str]:
+        return [
+            f"The model was trained with version {self.versions.get(step)} of mddnet's {step}, and this is version "
+            f"{now}. The same file may now give another prediction. Train again, or use the release that made it."
+            for step, now in step_versions(self.extractor).items()
+            if self.versions.get(step) != now
+        ]
+
     def save(self, folder: Path) -> None:
         (folder / "fitted").mkdir(parents=True)
         self.model.save(folder / "fitted")
@@ -64,6 +83,7 @@ class SavedModel:
         content = {
             "mddnet": __version__,
             **self.settings(),
+            "classes": asdict(self.classes),
             "layout": self.model.layout,
             **{name: getattr(self, name) for name in _PLAIN_FIELDS},
             "files": {file.relative_to(folder).as_posix(): file_digest(file) for file in files},
@@ -79,6 +99,7 @@ class SavedModel:
             check_format(content.pop("format", None), FORMAT, folder)
             checksum = content.pop("checksum", "")
             _check_intact(folder, content, checksum)
+            content = ADDED_TO_MODELS | upgraded(content)
             goal = Goal.of(content["task"])
             model = make_model(content["model"], goal.name, content["layout"])
             model.load(folder / "fitted")
@@ -86,6 +107,7 @@ class SavedModel:
             return cls(
                 model=model,
                 goal=goal,
+                classes=Classes(**content["classes"]),
                 preprocessing=Preprocessing.parse(content["preprocess"], "preprocess"),
                 extractor=make_extractor(features),
                 reference=Reference(**load_file(folder / "reference.safetensors")),

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any, Literal
 
@@ -120,11 +121,12 @@ def score_recordings(config: Mapping[str, Any]) -> Path:
         record |= {
             "warnings": _warnings(table, members, saved),
             "about": saved.about,
+            "classes": asdict(saved.classes),
             "layout": saved.model.layout,
             "preprocess": config["preprocess"],
         }
         folder.report(record)
-    meaning = "probability of MDD" if saved.goal.name == "classification" else saved.goal.target
+    meaning = saved.classes.probability if saved.goal.name == "classification" else saved.goal.target
     rows = [
         (row.file, figure(row.prediction), figure(row.clean_seconds, 0)) for row in table.head(_ROWS_SHOWN).itertuples()
     ]

@@ -1,17 +1,16 @@
 """The look at a cohort that is the same for every model: what can be read, and what is there twice."""
 
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import asdict
 from functools import partial
 
 from mddnet.datasets.base import Source
-from mddnet.datasets.channels import EAR_CHANNELS
 from mddnet.datasets.reading import READER_VERSION, source_files
 from mddnet.datasets.survey import SURVEY_VERSION, Survey, detect_mains, duplicate_groups, survey
-from mddnet.errors import RecordingError, UserError
+from mddnet.errors import RecordingError
 from mddnet.features.cache import Cache, Content
 from mddnet.preprocess.settings import Preprocessing
+from mddnet.runs.adapting import common_channels, surveys_by_dataset
 from mddnet.runs.job import Shared
 from mddnet.runs.roster import Member, by_subject, used
 from mddnet.runs.workers import run_cached
@@ -19,8 +18,8 @@ from mddnet.storage import digest, file_digest
 
 # Reading is quick, so starting processes pays only for many files.
 _SURVEYS_WORTH_PROCESSES = 12
-# With `channels: all`, an electrode is kept if this share of each dataset's recordings has it.
-_COMMON_CHANNEL_SHARE = 0.8
+# With `channels: all`, an electrode is kept unless more of a dataset's recordings than this lack it.
+_LACKING_SHARE = 0.2
 _CONTENT_FORMAT = 1
 
 
@@ -105,27 +104,11 @@ def cohort_mains(members: Sequence[Member]) -> tuple[float, ...]:
     return tuple(sorted(map(float, declared | set(detect_mains(unknown) if unknown else ()))))
 
 
-def _common_channels(members: Sequence[Member]) -> tuple[str, ...]:
-    by_dataset: dict[str, list[Survey]] = {}
-    for member in used(members):
-        if member.survey:
-            by_dataset.setdefault(member.recording.dataset, []).append(member.survey)
-    common = []
-    for surveys in by_dataset.values():
-        counts = Counter(channel for one in surveys for channel in one.channels if channel not in EAR_CHANNELS)
-        common.append({channel for channel, count in counts.items() if count >= _COMMON_CHANNEL_SHARE * len(surveys)})
-    channels = tuple(sorted(set.intersection(*common)))
-    if len(channels) < 2:
-        raise UserError("The recordings share no electrodes. Rename them with dataset.channel_map.")
-    return channels
-
-
 def settle(preprocessing: Preprocessing, members: Sequence[Member], any_montage: bool) -> Preprocessing:
     """Decide ``notch: auto`` and ``channels: all`` for the whole cohort, from no labels."""
     settled: dict[str, object] = {}
     if preprocessing.notch == "auto":
         settled["notch"] = cohort_mains(members)
-    has_eeg = any(member.survey and member.recording.source.kind == "eeg" for member in used(members))
-    if preprocessing.channels == "all" and has_eeg and not any_montage:
-        settled["channels"] = _common_channels(members)
+    if preprocessing.channels == "all" and not any_montage and (datasets := surveys_by_dataset(members)):
+        settled["channels"] = tuple(common_channels(datasets, _LACKING_SHARE))
     return preprocessing.model_copy(update=settled)

@@ -9,6 +9,7 @@ from typing import Any
 from rich import box
 from rich.table import Table
 
+from mddnet.classes import Classes
 from mddnet.console import console, say, warn
 from mddnet.datasets.base import Cohort
 from mddnet.runs.roster import Member, by_subject, used
@@ -36,10 +37,11 @@ def note_warnings(members: Sequence[Member]) -> list[str]:
     return warnings
 
 
-def describe_cohort(members: Sequence[Member]) -> str:
+def describe_cohort(members: Sequence[Member], classes: Classes) -> str:
     people = by_subject(used(members))
     diagnoses = Counter(own[0].recording.diagnosis for own in people.values())
-    groups = f" ({diagnoses[1]} MDD, {diagnoses[0]} controls)" if diagnoses[0] or diagnoses[1] else ""
+    counts = [classes.counted(target, diagnoses[target]) for target in (1, 0) if diagnoses[target]]
+    groups = f" ({', '.join(counts)})" if counts else ""
     return f"{len(people)} people{groups}, {len(used(members))} of {len(members)} recordings"
 
 

@@ -10,6 +10,7 @@ from typing import Any
 import pandas as pd
 
 from mddnet.board import log_hparams
+from mddnet.classes import Classes
 from mddnet.console import quiet_libraries, say, warn
 from mddnet.datasets.base import Cohort
 from mddnet.evaluation.audits import AuditCase
@@ -28,12 +29,13 @@ from mddnet.models.base import Findings, Fold
 from mddnet.models.sample import Sample, targets_of
 from mddnet.preprocess.settings import Preprocessing
 from mddnet.runs import roster
+from mddnet.runs.adapting import adapted
 from mddnet.runs.dry_run import dry_run
 from mddnet.runs.extraction import common_layout, extract
 from mddnet.runs.folder import RunFolder, deciding_settings, say_finished
 from mddnet.runs.job import Shared, TrainJob, ignored_keys
 from mddnet.runs.results import best_epoch, interval_notes, metric_warnings, metrics_of, write_audits
-from mddnet.runs.saved_model import SavedModel
+from mddnet.runs.saved_model import SavedModel, step_versions
 from mddnet.runs.screening import drop_duplicates, settle, take_surveys
 from mddnet.runs.summary import cohort_warnings, describe_cohort, print_result
 from mddnet.runs.validation import validation_scores
@@ -69,17 +71,21 @@ def train(config: Mapping[str, Any]) -> Path:
             )
         cohort = job.dataset.load(job.goal.request(shared, job.switches.dry_run))
         members = roster.enrol(cohort.recordings, job.goal)
+        if not job.switches.dry_run:
+            folder.check_may_write("train", config, shared.overwrite)
+        take_surveys(members, shared)
+        drop_duplicates(members)
+        job, choices = adapted(job, members)
+        for sentence in choices:
+            say(sentence)
         if job.switches.dry_run:
-            _screen(job, members)
-            dry_run(job, members)
+            dry_run(job, members, cohort.classes)
             return folder.path
-        folder.check_may_write("train", config, shared.overwrite)
-        _screen(job, members)
-        splits = _assign_folds(job, members)
+        splits = _assign_folds(job, members, cohort.classes)
         if shared.overwrite and folder.record():
-            _rehearse(job, members)
+            _rehearse(job, members, cohort.classes)
         with folder.writing("train", config, shared.overwrite) as record:
-            record |= roster.screened(members)
+            record |= {**roster.screened(members), "choices": choices}
             study = _make_features(job, cohort, members, splits, folder.path)
             record |= _evaluate(job, study, folder, config)
             folder.report(record)
@@ -87,24 +93,19 @@ def train(config: Mapping[str, Any]) -> Path:
     return folder.path
 
 
-def _screen(job: TrainJob, members: Sequence[roster.Member]) -> None:
-    take_surveys(members, job.shared)
-    drop_duplicates(members)
-
-
-def _assign_folds(job: TrainJob, members: Sequence[roster.Member]) -> pd.DataFrame:
+def _assign_folds(job: TrainJob, members: Sequence[roster.Member], classes: Classes) -> pd.DataFrame:
     """Before preprocessing, so that a person whom one method cannot use moves nobody else."""
     roster.name_left_out(members)
-    splits = roster.checked_splits(members, job)
-    say(f"{job.dataset.name}: {describe_cohort(members)}")
+    splits = roster.checked_splits(members, job, classes)
+    say(f"{job.dataset.name}: {describe_cohort(members, classes)}")
     return splits
 
 
-def _rehearse(job: TrainJob, members: Sequence[roster.Member]) -> None:
+def _rehearse(job: TrainJob, members: Sequence[roster.Member], classes: Classes) -> None:
     """Fill the cache before an old run is erased, so that settings which cannot work do not cost it."""
     trial = [replace(member) for member in members]
     extract(trial, settle(job.preprocessing, trial, job.extractor.any_montage), job.extractor, job.shared)
-    roster.check_losses(trial, job.goal, job.shared.max_lost_share)
+    roster.check_losses(trial, job.goal, classes, job.shared.max_lost_share)
 
 
 def _make_features(
@@ -117,7 +118,7 @@ def _make_features(
     layout = common_layout(members)
     write_csv(folder / "cohort.csv", roster.cohort_table(members))
     roster.name_left_out(screened)
-    roster.check_losses(members, job.goal, job.shared.max_lost_share)
+    roster.check_losses(members, job.goal, cohort.classes, job.shared.max_lost_share)
     samples = roster.samples_of(members, job.goal)
     if isinstance(job.protocol, WindowHoldout):
         by_person = SubjectKFold(name="subject_kfold", folds=min(_AUDIT_FOLDS, len(samples)), repeats=1)
@@ -167,7 +168,9 @@ def _evaluate(job: TrainJob, study: Study, folder: RunFolder, config: Mapping[st
         ],
         "notes": [*(note for note in notes if note not in outcome.notes), *interval_notes(metrics)],
         "about": [asdict(about) for about in study.cohort.about],
+        "classes": asdict(study.cohort.classes),
         "layout": study.layout,
+        "features": job.extractor.model_dump(mode="json"),
         "preprocess": study.preprocessing.model_dump(mode="json"),
     }
 
@@ -201,6 +204,8 @@ def _refit(job: TrainJob, study: Study, loop: Loop, outcome: Outcome, folder: Pa
     SavedModel(
         model=model,
         goal=job.goal,
+        classes=study.cohort.classes,
+        versions=step_versions(job.extractor),
         preprocessing=study.preprocessing,
         extractor=job.extractor,
         reference=Reference.of(study.samples),

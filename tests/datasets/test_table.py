@@ -200,7 +200,7 @@ def test_too_many_rows_are_refused(read):
 def test_what_the_run_does_not_need_only_warns(read):
     cohort = read(swap(MDD="2", HC="1").replace(",F,", ",1,").replace(",M,", ",2,"), "bdi")
     assert [(r.diagnosis, r.sex) for r in cohort.recordings] == [(None, None)] * 3
-    assert ["dataset.labels.mdd" in cohort.warnings[0], "dataset.labels.female" in cohort.warnings[1]] == [True, True]
+    assert ["dataset.labels.case" in cohort.warnings[0], "dataset.labels.female" in cohort.warnings[1]] == [True, True]
 
 
 def test_a_numeric_column_that_cannot_be_used_is_named(read):

@@ -17,10 +17,12 @@ from mddnet.models.sample import Block, Sample, targets_of
 from tests.support.studies import people
 from tests.support.tensors import PLANTED_ROWS, cohort, fitted
 
+POOLED = "model=pmswc_cnn_pooled"
 
-@pytest.fixture(scope="module")
-def focal():
-    return fitted(cohort(20, 0))
+
+@pytest.fixture(scope="module", params=["model=pmswc_cnn", POOLED])
+def focal(request):
+    return fitted(cohort(20, 0), request.param)
 
 
 def test_the_published_shapes():
@@ -61,17 +63,25 @@ def test_a_focal_effect_is_recovered_in_new_people(focal):
 
 
 def test_without_a_clear_gain_the_first_mapping_is_kept_and_noise_predicts_nothing():
-    model, new = fitted(cohort(20, 0, size=0)), cohort(60, 1, size=0)
-    assert model.mapping == Mapping(0, 0)
-    assert abs(pearsonr(targets_of(new), model.predict(new))[0]) < 0.35
+    model, new = fitted(cohort(20, 0, size=0)), cohort(400, 1, size=0)
+    assert sum(fitted(cohort(20, n, size=0), "trainer.max_epochs=1").mapping == Mapping(0, 0.5) for n in range(8)) >= 6
+    assert abs(pearsonr(targets_of(new), model.predict(new))[0]) < 0.15
 
 
 @pytest.mark.parametrize(
-    "words", [[], ["model.log=false"], ["model.bag=1"], ["model.bag=2", "model.log=true", "model.plv_weight=null"]]
+    "words",
+    [
+        [],
+        ["model.log=false"],
+        ["model.bag=1"],
+        ["model.bag=2", "model.log=true", "model.plv_weight=null"],
+        ["model.ensemble=2", "model.dropout=0.3", "model.learning_rate=0.0005", "model.focus=0"],
+    ],
 )
-def test_a_widespread_effect_separates_the_classes(words):
+@pytest.mark.parametrize("network", ["model=pmswc_cnn", POOLED])
+def test_a_widespread_effect_separates_the_classes(network, words):
     train, new = (cohort(20, seed, (slice(None),), 0.1, "classification") for seed in (0, 1))
-    model = fitted(train, *words, task="classification")
+    model = fitted(train, network, *words, task="classification")
     assert score("classification", targets_of(new), model.predict(new))["auroc"] > 0.9
 
 
@@ -122,7 +132,7 @@ def test_stopping_uses_training_people_set_aside_and_restores_the_best_epoch():
     training, validation = set_aside(samples, 0.25, 0)
     assert len(validation) == 5
     assert not {s.subject for s in training} & {s.subject for s in validation}
-    model = fitted(samples, "model.validation_share=0.25", "model.patience=2", "trainer.max_epochs=60")
+    model = fitted(samples, POOLED, "model.validation_share=0.25", "model.patience=2", "trainer.max_epochs=60")
     losses = [row["val_loss"] for row in model.history]
     assert len(losses) == np.argmin(losses) + 3 < 60
     errors = (model.predict(validation) - targets_of(validation)) / targets_of(training).std()
@@ -131,7 +141,7 @@ def test_stopping_uses_training_people_set_aside_and_restores_the_best_epoch():
 
 def test_settling_gives_batch_normalisation_the_training_examples_statistics():
     samples = cohort(8, 0)
-    words = ("model.settle=true", "model.init_scale=0.2", "model.normalise=false", "trainer.max_epochs=1")
+    words = (POOLED, "model.settle=true", "model.init_scale=0.2", "model.normalise=false", "trainer.max_epochs=1")
     learner = fitted(samples, *words).learner
     convolution, normalisation, _ = learner.members[0].inception.reduce
     expected = convolution(learner.inputs(read_means([s.mapped(logarithm) for s in samples]))).mean(dim=(0, 2, 3))

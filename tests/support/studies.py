@@ -8,6 +8,7 @@ import mddnet
 from mddnet.cli.config import compose_config
 from mddnet.models.sample import Block, Sample
 from mddnet.runs import roster
+from mddnet.runs.adapting import adapted
 from mddnet.runs.extraction import common_layout, extract
 from mddnet.runs.job import TrainJob
 from mddnet.runs.screening import settle, take_surveys
@@ -34,6 +35,7 @@ def study(*overrides):
     job = TrainJob.of(compose_config(["workers=1", *overrides]))
     members = roster.enrol(job.dataset.load(job.goal.request(job.shared)).recordings, job.goal)
     take_surveys(members, job.shared)
+    job, _ = adapted(job, members)
     extract(members, settle(job.preprocessing, members, job.extractor.any_montage), job.extractor, job.shared)
     return job, roster.samples_of(members, job.goal), common_layout(members)
 

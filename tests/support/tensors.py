@@ -21,9 +21,9 @@ def cohort(n_people, seed, where=(slice(None), PLANTED_ROWS, PLANTED_PAIR), size
     return samples
 
 
-def fitted(samples, *overrides, task="regression"):
+def fitted(samples, *overrides, task="regression", layout=LAYOUT):
     config = compose_config(["model.ensemble=1", "model.width=16", "model.least_examples=96", *overrides])
-    model = make_model(config["model"], task, LAYOUT)
+    model = make_model(config["model"], task, layout)
     with quiet_libraries():
         model.fit(samples, FitContext(0, config["trainer"]))
     return model

@@ -5,16 +5,18 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
+from mddnet.classes import Classes
 from mddnet.datasets.base import Condition, Recording, Request, Source
+from mddnet.datasets.sheets.class_names import class_names
 from mddnet.datasets.sheets.ids import doubts_about
 from mddnet.datasets.sheets.scores import read_numbers, scale_of, score_names
 from mddnet.datasets.sheets.settings import Columns, Format, Labels
 from mddnet.datasets.sheets.sheet import ROLES, Sheet, squeezed
-from mddnet.datasets.sheets.values import CONDITIONS, DIAGNOSES, SEXES, is_missing, meaning, slug
+from mddnet.datasets.sheets.values import CONDITIONS, DIAGNOSES, NO, SEXES, YES, is_missing, meaning, slug
 from mddnet.errors import UserError
 
 _NOT_SCORES = {*ROLES["subject"].split(), *ROLES["diagnosis"].split(), *ROLES["sex"].split(), "originalid"}
-_YES_OR_NO = ("1", "0", "yes", "no", "y", "n", "true", "false")
+_YES_OR_NO = f"{YES} {NO}".split()
 
 
 @dataclass
@@ -47,6 +49,7 @@ class People:
     Attributes:
         required: Roles that must have a column.
         condition: Rows of the other condition are not returned.
+        classes: Their names, once the sheet has been read.
     """
 
     sheet: Sheet
@@ -58,6 +61,7 @@ class People:
     condition: str = "both"
     required: Collection[str] = ("subject",)
     warnings: list[str] = field(default_factory=list)
+    classes: Classes = field(default_factory=Classes)
 
     def read(self) -> list[Entry]:
         self.warnings.extend(self.sheet.notes)
@@ -70,6 +74,7 @@ class People:
         for row, name in self._categories("sex", SEXES, ("female", "male"), entries, False).items():
             entries[row].sex = "female" if name == "female" else "male"
         self._read_numbers(entries)
+        self._name_classes(entries)
         by_person = defaultdict(list)
         for entry in entries.values():
             by_person[entry.subject].append(entry)
@@ -131,7 +136,7 @@ class People:
         unknown = [text for text, name in meanings.items() if not name and not is_missing(text, self.labels.missing)]
         if unknown:
             row = next(row for row, text in texts.items() if text == unknown[0])
-            settings = ", ".join(f"dataset.labels.{name}=[...]" for name in names)
+            settings = ", ".join(f"dataset.labels.{name}=[...]" for name in names if name != "mdd")
             message = (
                 f"{self.sheet.where(row)}: {self._found[role]} is {unknown[0]!r}, and it is not clear which {role} "
                 f"that is (the column holds {', '.join(map(repr, list(meanings)[:8]))}). Say what each value means "
@@ -160,16 +165,26 @@ class People:
         if {"healthy", "control", "hc", "ctl"} & set((self._found["diagnosis"] or "").split("_")):
             # Under a heading such as is_control, 1 and yes mean the opposite.
             usual = {word: name for word, name in DIAGNOSES.items() if word not in _YES_OR_NO}
-        third_group = {}
-        for row, name in self._categories("diagnosis", usual, ("mdd", "control", "other"), entries, vital).items():
+        if self.labels.case:  # Beside AD, a row that says MDD is no case until the user says so.
+            usual = {word: name for word, name in usual.items() if name != "mdd"}
+        third_group, names = {}, ("case", "mdd", "control", "other")
+        for row, name in self._categories("diagnosis", usual, names, entries, vital).items():
             if name == "other":
                 entries[row].left_out = f"its diagnosis, {self._cell('diagnosis', row)!r}, is in dataset.labels.other"
                 third_group[entries[row].subject] = entries[row].left_out
             else:
-                entries[row].diagnosis = int(name == "mdd")
+                entries[row].diagnosis = int(name != "control")
         for entry in entries.values():
             if entry.diagnosis is None:
                 entry.left_out = entry.left_out or third_group.get(entry.subject)
+
+    def _name_classes(self, entries: Mapping[int, Entry]) -> None:
+        cases, controls = (
+            [self._cell("diagnosis", row) for row, entry in entries.items() if entry.diagnosis == wanted]
+            for wanted in (1, 0)
+        )
+        scores = {name for entry in entries.values() for name in entry.scores}
+        self.classes = class_names(cases, controls, self._found["diagnosis"] or "", self.labels, scores)
 
     def _read_numbers(self, entries: Mapping[int, Entry]) -> None:
         sheet, age = self.sheet, self._found["age"]

@@ -33,8 +33,12 @@ class Columns(Settings):
 
 
 class Labels(Settings):
-    """Cell texts and their meaning, tried before the usual words. Rows labelled ``other`` are left out."""
+    """Cell texts and their meaning, tried before the usual words. Rows labelled ``other`` are left out.
 
+    ``case`` replaces the usual words for the positive class, and ``mdd`` adds to them.
+    """
+
+    case: Words = ()
     mdd: Words = ()
     control: Words = ()
     closed: Words = ()
@@ -46,7 +50,7 @@ class Labels(Settings):
 
     @model_validator(mode="after")
     def _one_meaning_each(self) -> Self:
-        for first, second in (("mdd", "control"), ("closed", "open"), ("female", "male")):
+        for first, second in (("case", "control"), ("mdd", "control"), ("closed", "open"), ("female", "male")):
             if both := set(map(key, getattr(self, first))) & set(map(key, getattr(self, second))):
                 raise ValueError(f"{min(both)!r} is listed under both {first} and {second}")
         return self

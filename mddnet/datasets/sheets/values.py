@@ -18,11 +18,18 @@ def _vocabulary(**words: str) -> dict[str, str]:
     return {word: meaning for meaning, listed in words.items() for word in listed.split()}
 
 
+DEPRESSION = (
+    "mdd md dep depressed depression depressive current_mdd mdd_patient major_depression major_depressive_disorder"
+)
+HEALTHY = (
+    "hc h healthy control controls ctl ctrl con nc normal healthy_control healthy_controls normal_control non_mdd "
+    "no_mdd non_depressed nondepressed not_depressed"
+)
+YES, NO = "1 true yes y", "0 false no n"
 DIAGNOSES = _vocabulary(
-    mdd="1 true yes y mdd md dep depressed depression depressive patient patients case cases current_mdd mdd_patient "
-    "major_depression major_depressive_disorder",
-    control="0 false no n hc h healthy control controls ctl ctrl con nc normal healthy_control healthy_controls "
-    "normal_control non_mdd no_mdd non_depressed nondepressed not_depressed",
+    mdd=f"{YES} {DEPRESSION} patient patients case cases responder responders remitter remitters",
+    control=f"{NO} {HEALTHY} non_responder non_responders nonresponder nonresponders "
+    "non_remitter non_remitters nonremitter nonremitters",
 )
 CONDITIONS = _vocabulary(
     closed="closed close ec eyes_closed eyesclosed eye_closed eyes_close closed_eyes rest_ec restec rest_closed",

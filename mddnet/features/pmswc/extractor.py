@@ -1,6 +1,7 @@
 """P-MSWC of a preprocessed recording, in the form that the cache stores."""
 
 from collections.abc import Iterator
+from itertools import islice
 
 import numpy as np
 
@@ -8,13 +9,16 @@ from mddnet.errors import UserError
 from mddnet.features.base import Extractor, Layout
 from mddnet.features.pmswc.backends import filler
 from mddnet.features.pmswc.method import MAX_CHANNELS, Method
+from mddnet.features.pmswc.power import relative_amplitude
 from mddnet.features.pmswc.segments import Stretch, segments
 from mddnet.preprocess.clean import CleanSignal
 from mddnet.preprocess.settings import Preprocessing
 
 
 class PmswcExtractor(Method, Extractor):
-    """Rows are float16 (parts, frequencies, pairs), with pairs in the order of ``np.triu_indices(channels, 1)``."""
+    """Rows are float16 (parts, frequencies, cells), as `rows.py` describes."""
+
+    power: bool
 
     def check(self, preprocessing: Preprocessing) -> None:
         self._check_timing(preprocessing.sfreq, preprocessing.window_seconds)
@@ -24,10 +28,19 @@ class PmswcExtractor(Method, Extractor):
 
     def layout(self, clean: CleanSignal) -> Layout:
         frequencies = self._within(clean.band[1]).frequencies
-        return {"parts": self.parts, "frequencies": frequencies.tolist(), "channels": list(clean.channels)}
+        layout = {"parts": self.parts, "frequencies": frequencies.tolist(), "channels": list(clean.channels)}
+        return layout | ({"diagonal": "power"} if self.power else {})
 
     def extract(self, clean: CleanSignal) -> Iterator[np.ndarray]:
-        return self._within(clean.band[1])._chunks(clean)
+        within = self._within(clean.band[1])
+        return within._with_power(clean) if self.power else within._chunks(clean)
+
+    def _with_power(self, clean: CleanSignal) -> Iterator[np.ndarray]:
+        windows, band = clean.windows(), (clean.band[0], min(clean.band[1], self.max_hz or np.inf))
+        for chunk in self._chunks(clean):
+            signal = np.stack(list(islice(windows, len(chunk))), dtype=float)
+            diagonal = relative_amplitude(signal, clean.sfreq, self.frequencies, band).astype(np.float16)
+            yield np.concatenate([chunk, diagonal[:, None].repeat(len(self.parts), axis=1)], axis=-1)
 
     def _within(self, top_hz: float) -> "PmswcExtractor":
         """Drop the rows above the pass band: coherence ignores amplitude, so it would read what a filter left there."""

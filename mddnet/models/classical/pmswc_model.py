@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from pydantic import Field, PositiveFloat
 
+from mddnet.features.pmswc.rows import pairs_of
 from mddnet.models.base import ModelSettings
 from mddnet.models.classical.learners import Learner, tune
 from mddnet.models.classical.rows import TrainingRows
@@ -29,7 +30,7 @@ class PmswcModel(VectorModel[PmswcModelSettings]):
         bands = np.digitize(self.layout["frequencies"], sorted(self.settings.band_edges))
         members = bands == np.unique(bands)[:, None]
         averaging = (members / members.sum(axis=1, keepdims=True)).astype(np.float32)
-        return np.stack([(averaging @ sample.mean()).ravel() for sample in samples])
+        return np.stack([(averaging @ pairs_of(sample.mean(), self.layout)).ravel() for sample in samples])
 
     def choose(self, rows: TrainingRows, seed: int) -> Learner:
         return tune(self.settings.candidates(), rows, self.settings.inner_folds, seed)

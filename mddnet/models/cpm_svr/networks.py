@@ -51,7 +51,7 @@ class Networks:
 
 @dataclass(frozen=True)
 class Predictor:
-    """``lines`` holds each network's (slope, intercept): of the score, or of the log odds of MDD."""
+    """``lines`` holds each network's (slope, intercept): of the score, or of the log odds of a case."""
 
     networks: Networks
     lines: dict[str, np.ndarray]

@@ -29,7 +29,7 @@ def feature_table(layout: Layout, selections: pd.DataFrame, fits: int, people: T
     """Every feature that some fit selected, the most often selected first.
 
     ``selections`` has a row (feature, weight) for each time one of the ``fits`` selected a feature. The statistic is
-    Welch's t of MDD against controls, or Pearson's r with the score. These same people chose the features, so its
+    Welch's t between the classes, or Pearson's r with the score. These same people chose the features, so its
     p value is too small.
     """
     weights = selections.astype({"feature": int, "weight": float}).groupby("feature")["weight"]

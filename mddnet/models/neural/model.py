@@ -61,9 +61,12 @@ class NeuralModel(Model[S]):
     def check(cls, settings: S, extractor: Extractor, trainer: Mapping[str, Any]) -> None:
         check_trainer(trainer)
 
+    def _learner_type(self) -> type[Learner]:
+        return Learner
+
     def _build(self) -> None:
         members = [self._new_network() for _ in range(self.settings.ensemble)]
-        self.learner = Learner(self._new_inputs(), members, self.task, self.settings)
+        self.learner = self._learner_type()(self._new_inputs(), members, self.task, self.settings)
 
     def fit(self, samples: Sequence[Sample], context: FitContext) -> None:
         training, validation = set_aside(samples, self.settings.validation_share, context.seed)
@@ -81,10 +84,7 @@ class NeuralModel(Model[S]):
             torch.manual_seed(context.seed)
             self._build()
             self._fit_inputs(training)
-            if self.task == "regression":
-                targets = targets_of(training)
-                self.learner.target_mean.fill_(targets.mean())
-                self.learner.target_scale.fill_(targets.std() or 1)
+            self.learner.fit_targets(targets_of(training))
             run_trainer(self.learner, data, context)
         self.history = self.learner.history
 

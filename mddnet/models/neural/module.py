@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 import torch
 from lightning import LightningModule
 from torch import nn
@@ -45,7 +46,7 @@ class Learner(LightningModule):
         return torch.stack([member(inputs) for member in self.members], dim=1)
 
     def forward(self, features: torch.Tensor) -> torch.Tensor:
-        """(batch,): the probability of MDD, or the score in its own units."""
+        """(batch,): the probability of being a case, or the score in its own units."""
         return self._prediction(self.outputs(self.inputs(features)))
 
     def _prediction(self, outputs: torch.Tensor) -> torch.Tensor:
@@ -53,14 +54,28 @@ class Learner(LightningModule):
             return outputs.float().sigmoid().mean(dim=1)
         return outputs.float().mean(dim=1) * self.target_scale + self.target_mean
 
+    def fit_targets(self, targets: np.ndarray) -> None:
+        """Take what is needed from the training samples' targets."""
+        if self.task == "regression":
+            self._standardise(targets)
+
+    def _standardise(self, targets: np.ndarray) -> None:
+        self.target_mean.fill_(targets.mean())
+        self.target_scale.fill_(targets.std() or 1)
+
+    def _errors(self, outputs: torch.Tensor, wanted: torch.Tensor) -> torch.Tensor:
+        if self.task == "classification":
+            return functional.binary_cross_entropy_with_logits(outputs, wanted, reduction="none")
+        return functional.mse_loss(outputs, wanted, reduction="none")
+
+    def _parameter_groups(self) -> list[dict[str, Any]]:
+        return [{"params": list(self.parameters()), "lr": self.settings.learning_rate}]
+
     def _step(self, batch: Batch, stage: int) -> torch.Tensor:
         features, targets, weights = batch
         outputs = self.outputs(self.inputs(features))
         wanted = ((targets - self.target_mean) / self.target_scale)[:, None].expand_as(outputs)
-        criterion = (
-            functional.binary_cross_entropy_with_logits if self.task == "classification" else functional.mse_loss
-        )
-        loss = (criterion(outputs, wanted, reduction="none") * weights[:, None]).mean()
+        loss = (self._errors(outputs, wanted) * weights[:, None]).mean()
         losses, metrics = self._meters(stage)
         losses.update(loss.detach(), len(targets))
         metrics.update(self._prediction(outputs.detach()), targets.long() if self.task == "classification" else targets)
@@ -92,13 +107,14 @@ class Learner(LightningModule):
             self.logger.log_metrics({n.replace("_", "/", 1): v for n, v in figures.items()}, self.current_epoch + 1)
 
     def configure_optimizers(self) -> Any:
-        rate = self.settings.learning_rate
+        groups = self._parameter_groups()
         fused = not self.trainer.gradient_clip_val  # Lightning cannot clip for a fused optimiser in mixed precision.
-        optimizer = torch.optim.AdamW(self.parameters(), rate, weight_decay=self.settings.weight_decay, fused=fused)
+        optimizer = torch.optim.AdamW(groups, weight_decay=self.settings.weight_decay, fused=fused)
         if self.settings.schedule == "constant":
             return optimizer
         steps = max(int(self.trainer.estimated_stepping_batches), 5)
-        schedule = torch.optim.lr_scheduler.OneCycleLR(optimizer, rate, total_steps=steps, cycle_momentum=False)
+        rates = [group["lr"] for group in groups]
+        schedule = torch.optim.lr_scheduler.OneCycleLR(optimizer, rates, total_steps=steps, cycle_momentum=False)
         return {"optimizer": optimizer, "lr_scheduler": {"scheduler": schedule, "interval": "step"}}
 
     # Lightning brings back only the state dict from the processes that it spawns, so the history travels in it.

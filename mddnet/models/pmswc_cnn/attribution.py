@@ -8,16 +8,18 @@ import pandas as pd
 import torch
 
 from mddnet.features.base import Layout
+from mddnet.features.pmswc.rows import has_power, n_pairs
 from mddnet.models.base import Findings
 from mddnet.models.neural.module import Learner
 from mddnet.models.pmswc_cnn.inputs import PmswcInput
-from mddnet.models.pmswc_cnn.network import GRID, InceptionCbam
+from mddnet.models.pmswc_cnn.network import InceptionCbam
+from mddnet.models.pmswc_cnn.pair_network import PairNetwork
 
 _PATH_STEPS = 16
 
 
 def integrated_gradients(learner: Learner, features: torch.Tensor, baseline: torch.Tensor) -> torch.Tensor:
-    """Each value's share of output(features) - output(baseline); all three are (parts, frequencies, pairs).
+    """Each value's share of output(features) - output(baseline); all three are (parts, frequencies, cells).
 
     The output is the ensemble's mean logit or z-score, and the path is straight in the normalised input
     (Sundararajan et al. 2017).
@@ -34,17 +36,24 @@ def integrated_gradients(learner: Learner, features: torch.Tensor, baseline: tor
 def explain_person(learner: Learner, layout: Layout, features: torch.Tensor, baseline: torch.Tensor) -> Findings:
     """Attention is that of the ensemble's first member."""
     attribution = integrated_gradients(learner, features, baseline).sum(dim=0).numpy()
-    network = cast(InceptionCbam, learner.members[0])
-    with torch.no_grad():
-        maps = network.maps(learner.inputs(features[None].to(learner.device)))
-        channel, spatial = (attention.flatten().cpu().numpy() for attention in network.cbam.attention(maps))
+    by_pair, by_electrode = np.split(np.abs(attribution.sum(axis=0)), [n_pairs(layout)])
     pairs = pd.DataFrame(combinations(layout["channels"], 2), columns=["channel_a", "channel_b"])
-    rows, columns = np.divmod(np.arange(GRID**2), GRID)
-    return {
+    findings = {
         "attribution_frequency": pd.DataFrame(
             {"frequency": layout["frequencies"], "attribution": np.abs(attribution.sum(axis=1))}
         ),
-        "attribution_pairs": pairs.assign(attribution=np.abs(attribution.sum(axis=0))),
+        "attribution_pairs": pairs.assign(attribution=by_pair),
+    }
+    if has_power(layout):
+        findings["attribution_power"] = pd.DataFrame({"channel": layout["channels"], "attribution": by_electrode})
+    with torch.no_grad():
+        network = cast(InceptionCbam | PairNetwork, learner.members[0])
+        attention = network.attention(learner.inputs(features[None].to(learner.device)))
+    if attention is None:
+        return findings
+    channel, spatial = (one.flatten().cpu().numpy() for one in attention)
+    rows, columns = np.divmod(np.arange(len(spatial)), attention[1].shape[-1])
+    return findings | {
         "attention_spatial": pd.DataFrame({"row": rows, "column": columns, "attention": spatial}),
         "attention_channel": pd.DataFrame({"feature_map": range(len(channel)), "attention": channel}),
     }

@@ -5,16 +5,18 @@ by their evidence only adds noise when the effect is widespread. Which case hold
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import torch
 from torch.nn.functional import avg_pool2d
 
+from mddnet.features.base import Layout
+from mddnet.features.pmswc.rows import has_power, n_pairs, row_shape
+
 _INNER_FOLDS = 8
 _LEAST_PEOPLE = 6
-_RIDGE = 0.1
-_SMOOTH_BINS = 9
+SMOOTH_BINS = 9
 _STANDARD_ERRORS = 2.0
 
 
@@ -30,47 +32,87 @@ class Mapping:
     plv_weight: float | None
     focus: float
 
-    def gains(self, people: torch.Tensor, targets: torch.Tensor) -> torch.Tensor:
-        """From z-scored (people, parts, frequencies, pairs) to gains (parts, frequencies, pairs) with mean square 1."""
-        gains = torch.ones_like(people[0])
+    def gains(self, people: torch.Tensor, targets: torch.Tensor, prior: torch.Tensor, smooth: int) -> torch.Tensor:
+        """From z-scored (people, parts, frequencies, cells) to gains (parts, frequencies, cells) with mean square 1.
+
+        ``prior`` holds the gains before any target is seen, and ``smooth`` rows of frequencies share their evidence.
+        """
+        gains = prior.clone()
         if self.focus and targets.std() > 0:
             centred = targets - targets.mean()
-            spread = people.std(dim=0, correction=0).clamp(min=1e-6)
+            spread = people.square().mean(dim=0).sqrt().clamp(min=1e-6)
             r = torch.tensordot(centred, people, 1) / (spread * centred.norm() * len(targets) ** 0.5)
-            # Neighbouring frequencies share an effect, but not their noise.
-            r = (
-                avg_pool2d(r, (_SMOOTH_BINS, 1), 1, (_SMOOTH_BINS // 2, 0), count_include_pad=False)
-                if r.shape[1] >= _SMOOTH_BINS
-                else r
-            )
-            gains = (r.square() / (1 - r.square()).clamp(min=1e-3)) ** (self.focus / 2)
+            if 1 < smooth <= r.shape[1]:  # Neighbouring frequencies share an effect, but not their noise.
+                r = avg_pool2d(r, (smooth, 1), 1, (smooth // 2, 0), count_include_pad=False)
+            gains *= (r.square() / (1 - r.square()).clamp(min=1e-3)) ** (self.focus / 2)
         if self.plv_weight is not None:
             gains[0] *= self.plv_weight
         energy = gains.square().mean() * (1 if self.plv_weight is None else len(gains))
         return gains / energy.sqrt().clamp(min=1e-12)
 
-    def _held_out_errors(self, people: torch.Tensor, targets: torch.Tensor, folds: torch.Tensor) -> np.ndarray:
-        """Each person's squared error under a ridge regression, which stands in for the network at little cost."""
-        errors = torch.empty_like(targets)
+
+def prior_gains(layout: Layout, tilt: float, power_share: float) -> torch.Tensor:
+    """(parts, frequencies, cells). The variance of a row grows as its frequency to the power ``tilt``."""
+    electrodes, pairs = len(layout["channels"]), n_pairs(layout)
+    gains = torch.ones(row_shape(layout))
+    if has_power(layout):  # Every part holds the same power, and one is enough.
+        gains[:-1, :, pairs:] = 0
+        gains[-1, :, pairs:] = (power_share / (1 - power_share) * pairs / electrodes) ** 0.5
+    return gains * torch.tensor(layout["frequencies"], dtype=torch.float32)[:, None] ** (tilt / 2)
+
+
+@dataclass(frozen=True)
+class StandIn:
+    """A ridge regression that takes the network's place among the training people, at little cost.
+
+    Attributes:
+        people: (people, parts, frequencies, cells).
+        penalty: Beside a kernel whose diagonal is about 1.
+    """
+
+    people: torch.Tensor
+    targets: torch.Tensor
+    prior: torch.Tensor
+    smooth: int
+    penalty: float
+
+    def in_bands(self, bands: torch.Tensor) -> "StandIn":
+        """The same on (bands, frequencies) sums of the rows."""
+        prior = (bands.square() @ self.prior.square()).sqrt()
+        return replace(self, people=bands @ self.people, prior=prior, smooth=1)
+
+    def held_out(self, candidates: Sequence[Mapping]) -> tuple[np.ndarray, np.ndarray]:
+        """For left-out people: the mean target of the others (people,), and what each candidate adds to it."""
+        folds = self.targets.argsort(stable=True).argsort() % _INNER_FOLDS
+        means, added = torch.empty_like(self.targets), torch.empty(len(candidates), len(self.targets))
         for fold in folds.unique():
             train = folds != fold
-            z = (people - people[train].mean(dim=0)) / people[train].std(dim=0).clamp(min=1e-3)
-            z *= self.gains(z[train], targets[train])
-            z = (z if self.plv_weight is None else z.sum(dim=1)).flatten(1)
-            kernel, mean = (z @ z[train].T / z.shape[1]).double(), targets[train].mean()
-            weights = torch.linalg.solve(
-                kernel[train] + _RIDGE * torch.eye(int(train.sum())), (targets[train] - mean).double()
-            )
-            errors[~train] = ((kernel[~train] @ weights).float() + mean - targets[~train]).square()
-        return errors.numpy()
+            centred = self.people - self.people[train].mean(dim=0)
+            variance = centred[train].square().sum(dim=0) / (train.sum() - 1)
+            standard = centred.div_(variance.sqrt().clamp(min=1e-3))
+            known, targets = standard[train], self.targets[train]
+            means[~train] = targets.mean()
+            for number, candidate in enumerate(candidates):
+                z = standard * candidate.gains(known, targets, self.prior, self.smooth)
+                z = (z if candidate.plv_weight is None else z.sum(dim=1)).flatten(1)
+                kernel = (z @ z.T / z.shape[1]).double()[:, train]
+                weights = torch.linalg.solve(
+                    kernel[train] + self.penalty * torch.eye(len(targets)), (targets - targets.mean()).double()
+                )
+                added[number, ~train] = (kernel[~train] @ weights).float()
+        return means.numpy(), added.numpy()
 
+    def choose(self, candidates: Sequence[Mapping]) -> tuple[Mapping, np.ndarray | None]:
+        """The first candidate, unless another predicts left-out people better by two standard errors.
 
-def choose(candidates: Sequence[Mapping], people: torch.Tensor, targets: torch.Tensor) -> Mapping:
-    """The first candidate, unless another predicts left-out training people better by two standard errors."""
-    if len(candidates) == 1 or len(people) < _LEAST_PEOPLE:
-        return candidates[0]
-    folds = targets.argsort(stable=True).argsort() % _INNER_FOLDS
-    errors = np.array([candidate._held_out_errors(people, targets, folds) for candidate in candidates])
-    savings = errors[0] - errors
-    clear = savings.mean(axis=1) > _STANDARD_ERRORS * savings.std(axis=1, ddof=1) / len(people) ** 0.5
-    return candidates[int(np.argmax(np.where(clear, savings.mean(axis=1), 0)))]
+        Returns:
+            It, and the z-scores that it predicts for left-out people, if there are enough to leave any out.
+        """
+        if len(self.people) < _LEAST_PEOPLE or self.targets.std() == 0:
+            return candidates[0], None
+        targets, (means, added) = self.targets.numpy(), self.held_out(candidates)
+        errors = np.square(added + means - targets)
+        savings = errors[0] - errors
+        clear = savings.mean(axis=1) > _STANDARD_ERRORS * savings.std(axis=1, ddof=1) / len(targets) ** 0.5
+        best = int(np.argmax(np.where(clear, savings.mean(axis=1), 0)))
+        return candidates[best], added[best] / targets.std()

@@ -7,8 +7,8 @@ import numpy as np
 import torch
 from torch import nn
 
-# Keeps the logarithm finite for a flat electrode, whose coherence is 0.
-_LOG_FLOOR = 1e-3
+from mddnet.features.pmswc.rows import LOG_FLOOR
+
 _LEAST_SCALE = 1e-3
 # Whether logarithms are taken of an example, or of each of its windows before they are averaged into it.
 Log = bool | Literal["windows"]
@@ -18,7 +18,7 @@ def logarithm(windows: np.ndarray) -> np.ndarray:
     """float32, in the same shape."""
     # NumPy allocates it: the heap reuses PyTorch's aligned blocks poorly, and grew by megabytes a person.
     values = np.empty(windows.shape, np.float32)
-    torch.from_numpy(values).copy_(torch.from_numpy(windows)).add_(_LOG_FLOOR).log_()
+    torch.from_numpy(values).copy_(torch.from_numpy(windows)).add_(LOG_FLOOR).log_()
     return values
 
 
@@ -42,13 +42,16 @@ class PmswcInput(nn.Module):
         rows, columns = torch.triu_indices(electrodes, electrodes, 1)
         pair_at = torch.full((electrodes, electrodes), len(rows))
         pair_at[rows, columns] = pair_at[columns, rows] = torch.arange(len(rows))
+        self.has_power = shape[-1] > len(rows)
+        if self.has_power:
+            pair_at += torch.diag(torch.arange(electrodes))
         self.register_buffer("pair_at", pair_at.flatten(), persistent=False)
 
     def _mapped(self, features: torch.Tensor) -> torch.Tensor:
-        return (features + _LOG_FLOOR).log_() if self.log is True else features
+        return (features + LOG_FLOOR).log_() if self.log is True else features
 
     def fit(self, batches: Iterable[torch.Tensor]) -> None:
-        """Take each value's mean and SD from batches (examples, parts, frequencies, pairs)."""
+        """Take each value's mean and SD from batches (examples, parts, frequencies, cells)."""
         if not self.normalise:
             return
         count, total, squares = 0, torch.zeros_like(self.mean).double(), torch.zeros_like(self.mean).double()
@@ -63,14 +66,16 @@ class PmswcInput(nn.Module):
         return (mapped - self.mean).div_(self.scale) if self.normalise else mapped
 
     def unfold(self, values: torch.Tensor) -> torch.Tensor:
-        """(batch, parts, frequencies, pairs) -> (batch, planes, electrodes, electrodes); fused parts share planes."""
+        """(batch, parts, frequencies, cells) -> (batch, planes, electrodes, electrodes); fused parts share planes."""
         if self.normalise:
             values = values * self.gains
         if self.fuse:
             values = values.sum(dim=1, keepdim=True)
         by_pair = values.flatten(1, 2).transpose(1, 2)
-        diagonal = by_pair.new_full((len(values), 1, by_pair.shape[2]), 0.0 if self.log or self.normalise else 1.0)
-        cells = torch.cat([by_pair, diagonal], dim=1).index_select(1, self.pair_at)
+        if not self.has_power:
+            diagonal = by_pair.new_full((len(values), 1, by_pair.shape[2]), 0.0 if self.log or self.normalise else 1.0)
+            by_pair = torch.cat([by_pair, diagonal], dim=1)
+        cells = by_pair.contiguous().index_select(1, self.pair_at)
         # Frequencies stay innermost in memory, which is the fast order for convolutions.
         return cells.unflatten(1, (self.electrodes, self.electrodes)).permute(0, 3, 1, 2)
 

@@ -1,60 +1,37 @@
 """How the CNN is shown a person: as single windows, random bags of windows, or the mean of all."""
 
-from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
-from typing import Annotated, cast
+from typing import cast
 
 import numpy as np
 import pandas as pd
 import torch
-from pydantic import BeforeValidator, Field, NonNegativeFloat, PositiveFloat, PositiveInt
 from torch import nn
 
+from mddnet.features.pmswc.rows import n_pairs, row_shape
 from mddnet.models.base import Findings, FitContext, Fold
 from mddnet.models.neural.data import read_means
 from mddnet.models.neural.model import NeuralModel
-from mddnet.models.neural.settings import NeuralSettings
+from mddnet.models.neural.module import Learner
 from mddnet.models.pmswc_cnn.attribution import averaged, explain_person
-from mddnet.models.pmswc_cnn.gains import Mapping, choose
-from mddnet.models.pmswc_cnn.inputs import Log, PmswcInput, logarithm
+from mddnet.models.pmswc_cnn.gains import SMOOTH_BINS, Mapping, StandIn, prior_gains
+from mddnet.models.pmswc_cnn.inputs import PmswcInput, logarithm
 from mddnet.models.pmswc_cnn.network import InceptionCbam
-from mddnet.models.sample import Sample, targets_of
+from mddnet.models.pmswc_cnn.pair_learner import PairLearner
+from mddnet.models.pmswc_cnn.pair_network import PairNetwork, scalp_neighbours, smooth_bands
+from mddnet.models.pmswc_cnn.settings import PmswcCnnSettings
+from mddnet.models.sample import Sample, joined_by_person, targets_of
 
 _CHOICES = "cnn_choices"
 _SETTLING_BATCH = 128
-# The mapping is fitted in memory, on as many people as make this many values (519 at 19 electrodes), or this few.
+# The mapping is fitted in memory, on as many people as make this many values (467 at 19 electrodes), or this few.
 _MAPPING_VALUES, _MAPPING_PEOPLE = 40_000_000, 24
-# One value, or several to choose from.
-Choices = Annotated[
-    tuple[NonNegativeFloat, ...],
-    BeforeValidator(lambda given: given if isinstance(given, list | tuple) else [given]),
-    Field(min_length=1),
-]
-
-
-class PmswcCnnSettings(NeuralSettings):
-    log: Log
-    normalise: bool
-    plv_weight: Choices | None
-    focus: Choices
-    bag: PositiveInt | None
-    least_examples: PositiveInt
-    init_scale: PositiveFloat
-    settle: bool
-    width: int = Field(ge=8, multiple_of=8)
+# The stand-in's penalty for the pooled network, which has none of its own.
+_POOLED_PENALTY = 0.1
 
 
 def _batches(samples: Sequence[Sample], size: int = 32) -> Iterator[torch.Tensor]:
     return (read_means(samples[first : first + size]) for first in range(0, len(samples), size))
-
-
-def _people(samples: Sequence[Sample]) -> list[Sample]:
-    """Join the samples of each subject; under the window split there are many."""
-    groups = defaultdict(list)
-    for sample in samples:
-        groups[sample.subject].append(sample)
-    return [replace(own[0], blocks=tuple(block for one in own for block in one.blocks)) for own in groups.values()]
 
 
 def _spread_over_targets(people: list[Sample], most: int) -> list[Sample]:
@@ -75,29 +52,56 @@ class PmswcCnn(NeuralModel[PmswcCnnSettings]):
     def _fuses(self) -> bool:
         return len(self.layout["parts"]) == 2 and self.settings.plv_weight is not None
 
+    @property
+    def _pooled(self) -> bool:
+        return self.settings.network == "pooled"
+
+    def _learner_type(self) -> type[Learner]:
+        return Learner if self._pooled else PairLearner
+
     def _new_inputs(self) -> nn.Module:
         electrodes, settings = len(self.layout["channels"]), self.settings
-        shape = (len(self.layout["parts"]), len(self.layout["frequencies"]), electrodes * (electrodes - 1) // 2)
-        return PmswcInput(shape, electrodes, settings.log, settings.normalise, self._fuses)
+        return PmswcInput(row_shape(self.layout), electrodes, settings.log, settings.normalise, self._fuses)
 
     def _new_network(self) -> nn.Module:
-        planes = (1 if self._fuses else len(self.layout["parts"])) * len(self.layout["frequencies"])
-        network = InceptionCbam(planes, len(self.layout["channels"]), self.settings.width, self.settings.dropout)
+        parts, frequencies = 1 if self._fuses else len(self.layout["parts"]), len(self.layout["frequencies"])
+        shape = (len(self.layout["channels"]), self.settings.width, self.settings.dropout)
+        network = (
+            InceptionCbam(parts * frequencies, *shape)
+            if self._pooled
+            else PairNetwork(frequencies, parts, *shape, modules=self.settings.network == "pairs")
+        )
         network.scale_initial_weights(self.settings.init_scale)
         return network.to(memory_format=torch.channels_last)  # type: ignore[call-overload]
 
     def _fit_inputs(self, samples: Sequence[Sample]) -> None:
-        inputs, people = cast(PmswcInput, self.learner.inputs), _people(samples)
-        inputs.fit(_batches([unit for sample in samples for unit in self._units(sample)]))
+        inputs, people = cast(PmswcInput, self.learner.inputs), joined_by_person(samples)
+        units = [unit for sample in samples for unit in self._units(sample)]
+        inputs.fit(_batches(units))
         self.baseline = sum((batch.sum(dim=0) for batch in _batches(people)), torch.zeros(())) / len(people)
         if self.settings.normalise:
-            people = _spread_over_targets(people, max(_MAPPING_VALUES // self.baseline.numel(), _MAPPING_PEOPLE))
-            means, targets = read_means(people), torch.tensor(targets_of(people), dtype=torch.float32)
-            weights = self.settings.plv_weight if self._fuses and self.settings.plv_weight else [None]
-            candidates = [Mapping(weight, focus) for focus in self.settings.focus for weight in weights]
-            normalised = inputs.normalised(means)
-            self.mapping = choose(candidates, normalised, targets)
-            inputs.gains.copy_(self.mapping.gains(normalised, targets))
+            self._fit_mapping(
+                _spread_over_targets(people, max(_MAPPING_VALUES // inputs.mean.numel(), _MAPPING_PEOPLE))
+            )
+        if isinstance(self.learner, PairLearner):
+            for network in self.learner.networks:
+                network.prepare(map(inputs, _batches(units)), scalp_neighbours(self.layout["channels"]))
+
+    def _fit_mapping(self, people: Sequence[Sample]) -> None:
+        """Choose the mapping F and, from the same left-out people, the pair network's calibration."""
+        inputs, settings = cast(PmswcInput, self.learner.inputs), self.settings
+        values, targets = inputs.normalised(read_means(people)), torch.tensor(targets_of(people), dtype=torch.float32)
+        weights = settings.plv_weight if self._fuses and settings.plv_weight else [None]
+        candidates = [Mapping(weight, focus) for focus in settings.focus for weight in weights]
+        prior = prior_gains(self.layout, settings.tilt, settings.power_share)
+        stand_in = StandIn(values, targets, prior, SMOOTH_BINS, _POOLED_PENALTY if self._pooled else settings.penalty)
+        if not self._pooled:
+            stand_in = stand_in.in_bands(smooth_bands(len(self.layout["frequencies"]), 1, settings.width))
+        self.mapping, held_out = stand_in.choose(candidates)
+        inputs.gains.copy_(self.mapping.gains(values, targets, prior, SMOOTH_BINS))
+        inputs.gains[..., n_pairs(self.layout) :] *= 2**0.5  # The matrix holds each pair twice, and its diagonal once.
+        if isinstance(self.learner, PairLearner) and held_out is not None:
+            self.learner.calibrate(held_out, targets_of(people))
 
     def _units(self, sample: Sample) -> list[Sample]:
         return super()._units(sample) if self.settings.bag == 1 else [sample]
@@ -136,7 +140,7 @@ class PmswcCnn(NeuralModel[PmswcCnnSettings]):
         with self._evaluating() as learner:
             found = [
                 explain_person(learner, self.layout, read_means([person])[0], self.baseline)
-                for person in _people(self._as_read(held_out))
+                for person in joined_by_person(self._as_read(held_out))
             ]
         findings = {name: averaged(pd.concat([one[name] for one in found])) for name in found[0]}
         return findings | ({_CHOICES: pd.DataFrame([vars(self.mapping)])} if self.mapping else {})

@@ -81,5 +81,8 @@ class InceptionCbam(nn.Module):
     def maps(self, tensor: torch.Tensor) -> torch.Tensor:
         return self.blocks(self.inception(tensor))
 
+    def attention(self, tensor: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor]:
+        return self.cbam.attention(self.maps(tensor))
+
     def forward(self, tensor: torch.Tensor) -> torch.Tensor:
         return self.head(self.collapse(self.cbam(self.maps(tensor)))).squeeze(1)

@@ -23,6 +23,7 @@ FIGURES: tuple[Callable[[RunFiles], Chart | None], ...] = (
     groups.scalp_maps,
     cnn.frequencies,
     cnn.pairs,
+    cnn.power,
     cnn.attention,
     cpm.circle,
     cpm.glass_brain,

@@ -74,7 +74,7 @@ def calibration(run: RunFiles) -> Chart | None:
     axes.plot(bins["predicted"], bins["observed"], "o-", color=BLUE)
     for predicted, observed, people in bins[["predicted", "observed", "people"]].to_numpy():
         axes.annotate(f"{people:.0f}", (predicted, observed), (-4, 4), textcoords="offset points", ha="right")
-    axes.set(xlabel="Predicted probability of MDD", ylabel="Observed share with MDD", aspect="equal")
+    axes.set(xlabel=f"Predicted {run.probability}", ylabel=f"Observed share of {run.classes.group(1)}", aspect="equal")
     axes.set(xlim=(-0.1, 1.05), ylim=(-0.05, 1.1))
     caption = "Calibration, with the number of people at each point. The dashed line is perfect."
     return Chart("calibration", "audits", caption, figure)

@@ -8,6 +8,7 @@ from mddnet.report.files import RunFiles
 
 _TICKS_HZ = (0.5, 1, 2, 4, 8, 13, 20, 30, 50, 70, 100)
 _MOST_PAIRS = 15
+_MOST_LEVEL_LABELS = 22
 
 
 def _whom(run: RunFiles) -> str:
@@ -27,7 +28,7 @@ def frequencies(run: RunFiles) -> Chart | None:
     axes.set_xticks(ticks, [f"{tick:.3g}" for tick in ticks])
     axes.xaxis.set_minor_locator(NullLocator())
     axes.margins(x=0)
-    caption = f"Attribution by frequency for {_whom(run)}. It shows what the network uses, not what causes depression."
+    caption = f"Attribution by frequency for {_whom(run)}. It shows what the network uses, not what causes anything."
     return Chart("attribution_frequency", "model", caption, figure, main=True)
 
 
@@ -46,6 +47,22 @@ def pairs(run: RunFiles) -> Chart | None:
     return Chart("attribution_pairs", "model", caption, figure, main=True)
 
 
+def power(run: RunFiles) -> Chart | None:
+    if "attribution_power" not in run.findings:
+        return None
+    mean = run.findings["attribution_power"].groupby("channel", sort=False)["attribution"].mean()
+    pairs = run.findings["attribution_pairs"].groupby(["channel_a", "channel_b"])["attribution"].mean()
+    figure, (axes,) = panels(PAGE, 2.2)
+    axes.bar(mean.index, mean, color=BLUE)
+    axes.tick_params("x", labelrotation=90 * (len(mean) > _MOST_LEVEL_LABELS))
+    axes.set(xlabel="Electrode", ylabel="Attribution")
+    caption = (
+        f"Attribution to each electrode's relative power for {_whom(run)}. Power has "
+        f"{mean.sum() / ((mean.sum() + pairs.sum()) or 1):.0%} of all attribution, and the electrode pairs the rest."
+    )
+    return Chart("attribution_power", "model", caption, figure)
+
+
 def attention(run: RunFiles) -> Chart | None:
     if not {"attention_spatial", "attention_channel"} <= run.findings.keys():
         return None
@@ -53,13 +70,22 @@ def attention(run: RunFiles) -> Chart | None:
     channel = run.findings["attention_channel"].groupby("feature_map")["attention"].mean()
     figure, (grid, bars) = panels(PAGE, 2.5, 1, 2, width_ratios=[1, 1.8])
     figure.colorbar(grid.imshow(spatial, cmap=SEQUENTIAL), label="Attention")
-    grid.set_xticks(range(spatial.shape[1]), spatial.columns)
-    grid.set_yticks(range(spatial.shape[0]), spatial.index)
-    grid.set(xlabel="Pooled column", ylabel="Pooled row", title="Spatial attention")
+    pooled = run.section("model").get("network", "pooled") == "pooled"
+    channels = [] if pooled else (run.record.get("layout") or {}).get("channels", [])
+    names = channels if len(channels) == len(spatial) else list(spatial.index)
+    ticks = range(0, len(names), -(-len(names) // _MOST_LEVEL_LABELS))
+    grid.set_xticks(ticks, [names[tick] for tick in ticks], rotation=0 if pooled else 90)
+    grid.set_yticks(ticks, [names[tick] for tick in ticks])
+    grid.tick_params(labelsize=6, length=0)
+    grid.set_title("Spatial attention")
     bars.bar(channel.index, channel, color=BLUE)
     bars.set(xlabel="Feature map", ylabel="Attention", title="Channel attention", ylim=(0, 1))
-    caption = (
-        f"CBAM's mean attention for {_whom(run)}. Cells are pooled parts of the electrode matrix, not places on the "
-        "scalp. Each fit numbers its feature maps afresh, so their mean over folds is rather flat."
-    )
+    if pooled:
+        meaning = (
+            "Cells are pooled parts of the electrode matrix, not places on the scalp. Each fit numbers its feature "
+            "maps afresh, so their mean over folds is rather flat."
+        )
+    else:
+        meaning = "Each weight starts at 0.5. The feature maps start as frequency bands, from low to high."
+    caption = f"CBAM's mean attention for {_whom(run)}. {meaning}"
     return Chart("attention", "model", caption, figure)

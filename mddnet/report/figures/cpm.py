@@ -131,8 +131,8 @@ def networks(run: RunFiles) -> Chart | None:
             scatter(panel, table, name, run.target_name)
         else:
             people = table.groupby("subject")[["target", name]].mean()
-            strip(panel, people["target"], people[name])
-            panel.set_ylabel("Predicted probability of MDD")
+            strip(panel, people["target"], people[name], run.classes)
+            panel.set_ylabel(f"Predicted {run.probability}")
         panel.set_title(f"{name.title()} network")
         panel.label_outer()
     caption = "Held-out predictions of each network, one point a person. The run's result is the combined network's."

@@ -31,7 +31,7 @@ def bands(run: RunFiles) -> Chart | None:
     figure, axes = panels(width, 1.9 * rows + 0.2, rows, columns)
     for panel, band, p in zip(axes, tests["band"], tests["p_fdr"], strict=False):
         if run.task == "classification":
-            strip(panel, people["target"], people[band])
+            strip(panel, people["target"], people[band], run.classes)
         else:
             panel.plot(people["target"], people[band], "o", color=BLUE, alpha=0.75, markeredgewidth=0)
             panel.set_xlabel(run.target_name)
@@ -51,8 +51,9 @@ def matrices(run: RunFiles) -> Chart | None:
     band = edges["band"].iloc[-1]
     edges, channels = edges[edges["band"] == band], channels_of(run, edges)
     if run.task == "classification":
-        means = {"MDD": edges["mean_mdd"], "Control": edges["mean_control"]}
-        contrast, title, unit = means["MDD"] - means["Control"], "MDD \N{MINUS SIGN} control", "Difference"
+        means = {run.classes.labels[1]: edges["mean_mdd"], run.classes.labels[0]: edges["mean_control"]}
+        contrast, unit = edges["mean_mdd"] - edges["mean_control"], "Difference"
+        title = f"{run.classes.labels[1]} \N{MINUS SIGN} {run.classes.control}"
     else:
         means = {"Everyone": edges["mean"]}
         contrast, title, unit = edges["effect"], f"Correlation with {run.target_name}", "Spearman correlation"
@@ -85,7 +86,7 @@ def scalp_maps(run: RunFiles) -> Chart | None:
         draw_scalp(panel, shown, shown["effect"], channels, largest=1)
         panel.set_title(f"{_band_title(str(band))}: {counted(len(found), 'edge')}")
     if run.task == "classification":
-        handles = sign_legend("Higher in MDD", "Lower in MDD")
+        handles = sign_legend(f"Higher in {run.classes.group(1)}", f"Lower in {run.classes.group(1)}")
     else:
         handles = sign_legend(f"Rises with {run.target_name}", f"Falls with {run.target_name}")
     figure.legend(handles=handles, loc="outside lower center", ncols=2)

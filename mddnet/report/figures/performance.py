@@ -5,10 +5,11 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
+from mddnet.classes import Classes
 from mddnet.evaluation.metrics import THRESHOLD
 from mddnet.report.canvas import BLUE, COLUMN, GROUP_STYLES, PAGE, REFERENCE, VERMILION, Chart, panels
 from mddnet.report.files import RunFiles
-from mddnet.report.words import GROUPS, number, span
+from mddnet.report.words import number, span
 
 _MOST_CURVES = 25
 
@@ -59,15 +60,15 @@ def confusion(run: RunFiles) -> Chart | None:
     for (row, column), share in np.ndenumerate(shares):
         text = f"{np.round(counts[row, column] / repeats, 1):g}\n{share:.0%}" if counts[row].any() else "0"
         axes.text(column, row, text, ha="center", va="center", size=11, color="white" if share > 0.6 else "black")
-    axes.set_xticks([0, 1], GROUPS.values())
-    axes.set_yticks([0, 1], GROUPS.values())
+    axes.set_xticks([0, 1], run.classes.labels.values())
+    axes.set_yticks([0, 1], run.classes.labels.values())
     axes.set(xlabel="Predicted", ylabel="Observed", title="People")
     mean = ", as the mean over repeats" if repeats > 1 else ""
     caption = f"Confusion matrix at a probability of {THRESHOLD}{mean}. Percentages are of each row."
     return Chart("confusion", "result", caption, figure, main=True)
 
 
-def strip(axes: Axes, target: pd.Series, values: pd.Series) -> None:
+def strip(axes: Axes, target: pd.Series, values: pd.Series, classes: Classes) -> None:
     """Each person as a point, and each group's median as a line."""
     for group, style in GROUP_STYLES.items():
         points = values[target == group].dropna()
@@ -75,7 +76,7 @@ def strip(axes: Axes, target: pd.Series, values: pd.Series) -> None:
             jitter = np.random.default_rng(0).uniform(-0.2, 0.2, len(points))
             axes.plot(group + jitter, points, linestyle="", alpha=0.75, markeredgewidth=0, **style)
             axes.hlines(points.median(), group - 0.32, group + 0.32, color="black", linewidth=1.2, zorder=3)
-    axes.set_xticks([0, 1], GROUPS.values())
+    axes.set_xticks([0, 1], classes.labels.values())
     axes.set_xlim(-0.6, 1.6)
 
 
@@ -98,9 +99,9 @@ def predictions(run: RunFiles) -> Chart | None:
         caption = f"Observed against predicted, one point a person{mean}. The dashed line is a perfect prediction."
     else:
         people = run.predictions.groupby("subject")[["target", "prediction"]].mean()
-        strip(axes, people["target"], people["prediction"])
+        strip(axes, people["target"], people["prediction"], run.classes)
         axes.axhline(THRESHOLD, **REFERENCE)
-        axes.set(xlabel="Observed", ylabel="Predicted probability of MDD", ylim=(-0.03, 1.03))
+        axes.set(xlabel="Observed", ylabel=f"Predicted {run.probability}", ylim=(-0.03, 1.03))
         caption = f"Each person's prediction{mean}. Solid lines are medians; the dashed line is the threshold."
     return Chart("predictions", "result", caption, figure, main=True)
 
@@ -144,6 +145,6 @@ def recordings(run: RunFiles) -> Chart | None:
     axes.set(xlabel="Clean signal (s)", ylabel=f"Predicted {run.target_name}")
     if run.task == "classification":
         axes.axhline(THRESHOLD, **REFERENCE)
-        axes.set(ylabel="Predicted probability of MDD", ylim=(-0.03, 1.03))
+        axes.set(ylabel=f"Predicted {run.probability}", ylim=(-0.03, 1.03))
     figure.legend(loc="outside upper center", ncols=2)
     return Chart("recordings", "result", "Each recording's prediction, and the signal behind it.", figure, main=True)

@@ -54,6 +54,6 @@ def band_power(run: RunFiles) -> Chart | None:
         axes.tick_params("x", labelrotation=90, labelsize=6)
     axes.set_yticks(range(len(table)), table.index)
     axes.set(xlabel="Electrode", ylabel="Band")
-    raised = "the probability of MDD" if run.task == "classification" else f"the predicted {run.target_name}"
+    raised = f"the {run.probability}" if run.task == "classification" else f"the predicted {run.target_name}"
     caption = f"Weights on standardised log band power. More power where the weight is positive raises {raised}."
     return Chart("bandpower_weights", "model", caption, figure, main=True)

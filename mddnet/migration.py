@@ -1,0 +1,60 @@
+"""Settings that an earlier release wrote, read as today's.
+
+Stored models, stored runs and users' own config files all come through `upgraded`. Whoever adds a key lists it here
+with the value that gives the earlier behaviour; ``tests/test_migration.py`` fails until they have.
+"""
+
+from collections.abc import Mapping
+from copy import deepcopy
+from typing import Any
+
+# Dotted key -> its earlier value, by section and then by the section's `name`; None stands for every name.
+ADDED_KEYS: dict[str, dict[str | None, dict[str, Any]]] = {
+    "dataset": {name: {"labels.case": []} for name in ("table", "bids", "connectomes")},
+    "preprocess": {None: {"auto_channels": None, "auto_high_hz": None}},
+    "features": {"pmswc": {"power": False}},
+    # The pooled network reads neither the penalty nor, with no power in its input, the share.
+    "model": {"pmswc_cnn": {"network": "pooled", "tilt": 0, "penalty": 0.3, "power_share": 0.25}},
+}
+# What model.json lacked in format 1. The versions are those of release 0.2.
+ADDED_TO_MODELS: dict[str, Any] = {
+    "classes": {"case": "MDD", "control": "control"},
+    "versions": {"reader": 2, "cleaning": 2, "feature": 1},
+}
+
+
+def upgraded(config: Mapping[str, Any]) -> dict[str, Any]:
+    """A copy in which each section that is present has the keys that were added since."""
+    config = deepcopy(dict(config))
+    for section, added in ADDED_KEYS.items():
+        _fill(config.get(section), added)
+    return config
+
+
+def _fill(values: object, added: Mapping[str | None, Mapping[str, Any]]) -> None:
+    if not isinstance(values, dict) or not values:
+        return
+    name = str(values.get("name"))
+    for key, earlier in {**added.get(None, {}), **added.get(name, {})}.items():
+        *parents, last = key.split(".")
+        place = values
+        for parent in parents:
+            place = place.setdefault(parent, {})
+        place.setdefault(last, deepcopy(earlier))
+    for member in values.values() if name == "combined" else ():
+        _fill(member, added)
+
+
+def comparable(config: Mapping[str, Any], stored: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
+    """A command's settings and a stored run's, both upgraded, so that they are equal if they make the same run.
+
+    A run from before ``auto`` has the values that ``auto`` starts from, and its command should still find it.
+    """
+    config = upgraded(config)
+    preprocess = config.get("preprocess")
+    if preprocess and "auto_high_hz" not in (stored.get("preprocess") or {}):
+        for key in ("channels", "high_hz"):
+            if preprocess.get(key) == "auto":
+                preprocess[key] = preprocess[f"auto_{key}"]
+            preprocess[f"auto_{key}"] = None
+    return config, upgraded(stored)
