@@ -32,5 +32,5 @@ $(BIN)/python:
 
 .venv/.installed-dev: pyproject.toml constraints.txt | $(BIN)/python
 	@echo "Installing mddnet and its test tools into .venv; the first time takes a few minutes."
-	$(INSTALL) --editable '.[dev,sweeps,slurm,brain]'
+	$(INSTALL) --editable '.[dev,docs,sweeps,slurm,brain]'
 	touch $@ .venv/.installed

@@ -9,12 +9,12 @@ from unittest import mock
 import numpy as np
 
 from mddnet.cli.config import compose_config
+from mddnet.cohort.sample import Block, Sample
 from mddnet.console import quiet_libraries
-from mddnet.datasets.channels import STANDARD_19
 from mddnet.features.cache import Cache
+from mddnet.io.channels import STANDARD_19
 from mddnet.models.base import FitContext, make_model
 from mddnet.models.neural.data import Examples
-from mddnet.models.sample import Block, Sample
 
 PEOPLE, WINDOWS, ROUNDS = 27, 40, 2
 CASES = {

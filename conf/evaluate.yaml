@@ -9,6 +9,7 @@ defaults:
 
 run: null # a finished training run
 recordings: null # a file or a folder, with no labels
+trust: null # the packages whose code the model may import, as in trust=[mylab]
 compare: null # [RUN1,RUN2,...], or the folder of a sweep
 
 task:

@@ -1,29 +1,62 @@
 """Read depression from resting EEG, with numbers that hold on a new person.
 
-docs/python.md lists the public interface. The rest of the package is internal.
+The names in ``__all__``, here and in the packages listed there, are public. The rest is internal.
 """
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from mddnet.errors import UserError
+from mddnet.lazy import exported
 
 if TYPE_CHECKING:
-    from mddnet.cli.api import Run, evaluate, train
+    from mddnet import datasets, features, models, preprocess, protocols, report, testing
+    from mddnet.api import compare, cross_validate, load_features, load_model
+    from mddnet.cli.python import evaluate, train
+    from mddnet.cohort.study import FeatureSet
     from mddnet.features.pmswc import pmswc
+    from mddnet.runs.run import Run
+    from mddnet.runs.scoring import TrainedModel
 
 __version__ = "0.3.0"
-__all__ = ["Run", "UserError", "evaluate", "pmswc", "train"]
-
-# Imported on first use, so that `--help` does not wait for PyTorch.
-_HOMES = {"pmswc": "mddnet.features.pmswc", **dict.fromkeys(("Run", "evaluate", "train"), "mddnet.cli.api")}
-# Packages that hold public functions under their dotted names.
-_PACKAGES = ("features", "report")
-
-
-def __getattr__(name: str) -> Any:
-    if name not in (*_HOMES, *_PACKAGES):
-        raise AttributeError(f"module 'mddnet' has no attribute {name!r}")
-    # Any of these may load `features`, after which this function is not asked for it again.
-    import_module("mddnet.features.pmswc")
-    return import_module(f"mddnet.{name}") if name in _PACKAGES else getattr(import_module(_HOMES[name]), name)
+__all__ = [
+    "FeatureSet",
+    "Run",
+    "TrainedModel",
+    "UserError",
+    "compare",
+    "cross_validate",
+    "datasets",
+    "evaluate",
+    "features",
+    "load_features",
+    "load_model",
+    "models",
+    "pmswc",
+    "preprocess",
+    "protocols",
+    "report",
+    "testing",
+    "train",
+]
+__getattr__, __dir__ = exported(
+    __name__,
+    {
+        "cross_validate": "api",
+        "compare": "api",
+        "load_features": "api",
+        "load_model": "api",
+        "Run": "runs.run",
+        "FeatureSet": "cohort.study",
+        "TrainedModel": "runs.scoring",
+        "evaluate": "cli.python",
+        "train": "cli.python",
+        "pmswc": "features.pmswc",
+        "datasets": "",
+        "features": "",
+        "models": "",
+        "preprocess": "",
+        "protocols": "",
+        "report": "",
+        "testing": "",
+    },
+)

@@ -11,6 +11,10 @@ class RecordingError(UserError):
     """One recording cannot be used. A run leaves it out, names it and goes on."""
 
 
+class UnsavableError(UserError):
+    """A fitted model cannot be stored. A run says so, and keeps its other results."""
+
+
 def missing_extra(extra: str, purpose: str) -> UserError:
     return UserError(
         f"{purpose} needs mddnet's '{extra}' extra. In a clone, run: pip install '.[{extra}]' "

@@ -8,13 +8,20 @@ from collections.abc import Mapping
 from copy import deepcopy
 from typing import Any
 
+from mddnet.presets import merged
+
+_OWN_TRAINING = {"loss": None, "optimizer": None}
 # Dotted key -> its earlier value, by section and then by the section's `name`; None stands for every name.
 ADDED_KEYS: dict[str, dict[str | None, dict[str, Any]]] = {
     "dataset": {name: {"labels.case": []} for name in ("table", "bids", "connectomes")},
     "preprocess": {None: {"auto_channels": None, "auto_high_hz": None}},
     "features": {"pmswc": {"power": False}},
     # The pooled network reads neither the penalty nor, with no power in its input, the share.
-    "model": {"pmswc_cnn": {"network": "pooled", "tilt": 0, "penalty": 0.3, "power_share": 0.25}},
+    "model": {
+        "pmswc_cnn": {"network": "pooled", "tilt": 0, "penalty": 0.3, "power_share": 0.25, **_OWN_TRAINING},
+        "eegnet": _OWN_TRAINING,
+    },
+    "trainer": {None: {"callbacks": None, "logger": None}},
 }
 # What model.json lacked in format 1. The versions are those of release 0.2.
 ADDED_TO_MODELS: dict[str, Any] = {
@@ -25,7 +32,7 @@ ADDED_TO_MODELS: dict[str, Any] = {
 
 def upgraded(config: Mapping[str, Any]) -> dict[str, Any]:
     """A copy in which each section that is present has the keys that were added since."""
-    config = deepcopy(dict(config))
+    config = merged({}, config)
     for section, added in ADDED_KEYS.items():
         _fill(config.get(section), added)
     return config

@@ -6,10 +6,11 @@ from pathlib import Path
 import pytest
 import yaml
 
-from mddnet.cli.config import CONF_DIR, compose_config
-from mddnet.features.pmswc import PmswcExtractor
+from mddnet.cli.config import compose_config
+from mddnet.features.pmswc import Pmswc
 from mddnet.migration import comparable, upgraded
 from mddnet.preprocess.settings import Preprocessing
+from mddnet.presets import CONF_DIR
 from mddnet.runs.folder import deciding_settings, flatten
 from mddnet.runs.job import TrainJob
 from mddnet.runs.saved_model import SavedModel
@@ -64,7 +65,7 @@ def test_upgrading_changes_no_value_and_not_its_argument():
     [
         ("reader", "mddnet.runs.saved_model", "READER_VERSION"),
         ("cleaning", Preprocessing, "version"),
-        ("feature", PmswcExtractor, "version"),
+        ("feature", Pmswc, "revision"),
     ],
 )
 def test_a_model_warns_when_one_of_its_steps_has_changed(monkeypatch, step, owner, name):
@@ -72,7 +73,7 @@ def test_a_model_warns_when_one_of_its_steps_has_changed(monkeypatch, step, owne
     before = saved.version_warnings()
     monkeypatch.setattr(*([f"{owner}.{name}"] if isinstance(owner, str) else [owner, name]), 99)
     (warning,) = set(saved.version_warnings()) - set(before)
-    assert f"of mddnet's {step}, and this is version 99" in warning
+    assert f"of the {step}, and this is version 99" in warning
 
 
 def test_a_new_model_records_its_versions_and_the_warning_reaches_the_user(tmp_path, monkeypatch, capsys):
@@ -83,4 +84,4 @@ def test_a_new_model_records_its_versions_and_the_warning_reaches_the_user(tmp_p
     trained_under = Preprocessing.version
     monkeypatch.setattr(Preprocessing, "version", 99)
     evaluate(tmp_path / "later", *words)
-    assert f"version {trained_under} of mddnet's cleaning, and this is version 99" in capsys.readouterr().out
+    assert f"version {trained_under} of the cleaning, and this is version 99" in capsys.readouterr().out

@@ -5,8 +5,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from mddnet.cohort.sample import Block, Sample
 from mddnet.evaluation.loop import predict
-from mddnet.models.sample import Block, Sample
 from mddnet.runs.saved_model import SavedModel
 from mddnet.storage import read_json
 

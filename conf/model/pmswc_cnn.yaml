@@ -28,5 +28,7 @@ model:
   weight_decay: 0.01
   batch_size: 32
   balanced: true # each person, and each class, weighs the same in the loss
-  validation_share: 0 # above 0, this share of the training people is set aside to stop on
+  validation_share: 0 # early stopping: above 0, this share of the training people is set aside
   patience: 5 # epochs with no lower validation loss before stopping
+  loss: null # null: the model's own; a name in torch.nn such as HuberLoss, or package.module:Name, or a _target_
+  optimizer: null # null: AdamW; a name in torch.optim such as SGD, or package.module:Name, or a _target_

@@ -27,3 +27,5 @@ model:
   balanced: true
   validation_share: 0
   patience: 5
+  loss: null
+  optimizer: null

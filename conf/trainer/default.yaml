@@ -8,3 +8,5 @@ precision: 32-true
 gradient_clip_val: null
 accumulate_grad_batches: 1
 limit_train_batches: 1.0
+callbacks: null # _target_ entries, as a list or by name; each fit gets new ones
+logger: null # one _target_ entry or several, beside mddnet's own TensorBoard series

@@ -17,8 +17,9 @@ from hydra.types import RunMode
 from omegaconf import DictConfig
 
 from mddnet.cli.command import Command, parse_arguments
-from mddnet.cli.config import CONF_DIR, plain_config
+from mddnet.cli.config import plain_config
 from mddnet.errors import UserError, is_disk_full
+from mddnet.presets import CONF_DIR
 
 Job = Callable[[DictConfig], object]
 

@@ -1,7 +1,6 @@
-"""Where ``conf/`` is, and composing it from Python."""
+"""Composing ``conf/`` with Hydra, from Python."""
 
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any, cast
 
 from omegaconf import DictConfig, OmegaConf
@@ -9,10 +8,7 @@ from omegaconf.errors import OmegaConfBaseException
 
 from mddnet.cli.command import Command, hydra_left_as_found, parse_arguments
 from mddnet.errors import UserError
-
-_PACKAGE = Path(__file__).resolve().parents[1]
-# The wheel carries conf/ inside the package; in a clone it is beside it.
-CONF_DIR = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parent / "conf"
+from mddnet.presets import CONF_DIR
 
 
 def plain_config(config: DictConfig) -> dict[str, Any]:

@@ -9,31 +9,11 @@ from typing import Literal, Self
 from pydantic import PositiveFloat
 
 from mddnet.classes import Classes
-from mddnet.settings import Settings, Task, lookup
+from mddnet.io.source import Source
+from mddnet.io.tables.values import slug
+from mddnet.settings import Component, Task, lookup
 
 Condition = Literal["closed", "open"]
-
-
-@dataclass(frozen=True)
-class Source:
-    """A file and all that decides which samples are read from it. Every field but ``path`` enters cache keys.
-
-    Attributes:
-        spans: (start, stop) seconds to keep, such as the eyes-closed blocks. None keeps everything.
-        channel_map: File label -> 10-20 name, tried before the built-in spellings.
-        reference: The recording reference where the labels do not give it: an electrode, or ``linked_ears``.
-        bad_channels: Labels that the dataset itself marks as bad.
-        unit: Overrides the file's unit: ``V``, ``mV``, ``uV`` or ``nV``.
-        kind: ``matrix`` for a ready-made connectome.
-    """
-
-    path: Path
-    spans: tuple[tuple[float, float], ...] | None = None
-    channel_map: Mapping[str, str] = field(default_factory=dict)
-    reference: str | None = None
-    bad_channels: tuple[str, ...] = ()
-    unit: str | None = None
-    kind: Literal["eeg", "matrix"] = "eeg"
 
 
 @dataclass(frozen=True)
@@ -47,6 +27,7 @@ class Recording:
         mains: Hz, or None to detect it from the cohort's signals.
         left_out: Why the dataset itself does not use this recording.
         download_bytes: In a dry run, the size of files that a real run would fetch first.
+        cells: Its row of the table as text, by column, without missing values. Protocols split by them.
     """
 
     subject: str
@@ -62,6 +43,12 @@ class Recording:
     mains: float | None = None
     left_out: str | None = None
     download_bytes: int = 0
+    cells: Mapping[str, str] = field(default_factory=dict)
+
+    def cell(self, column: str) -> str | None:
+        """Its value in a column of the table or of ``cohort.csv``."""
+        known = {"site": self.site, "dataset": self.dataset, "sex": self.sex}
+        return self.cells.get(slug(column)) or known.get(slug(column))
 
 
 @dataclass(frozen=True)
@@ -107,8 +94,10 @@ class Request:
     dry_run: bool = False
 
 
-class Dataset(Settings):
+class Dataset(Component):
     """The keys that all of ``conf/dataset`` share. A dataset's module names its subclass ``DATASET``."""
+
+    positional = ("root",)
 
     name: str
     root: Path | None
@@ -121,5 +110,5 @@ class Dataset(Settings):
         """List the recordings. Signals are read later, one at a time."""
 
 
-def make_dataset(values: Mapping[str, object]) -> Dataset:
-    return lookup("datasets", values.get("name"), "DATASET").parse(values, "dataset")
+def make_dataset(values: Mapping[str, object] | Dataset) -> Dataset:
+    return values if isinstance(values, Dataset) else lookup("datasets", values.get("name"), "DATASET")(**values)

@@ -7,18 +7,21 @@ from pathlib import Path
 from typing import Literal
 
 from mddnet.classes import Classes
-from mddnet.datasets.base import About, Cohort, Condition, Recording, Request, Source
+from mddnet.datasets.base import About, Cohort, Condition, Recording, Request
 from mddnet.datasets.bids_conditions import condition_in, marked_spans, named_condition
 from mddnet.datasets.bids_files import BidsFile, find_bids_files, read_sidecar
 from mddnet.datasets.blocks import Spans, conditions_of
-from mddnet.datasets.channels import reference_name
-from mddnet.datasets.folders import existing_folder, few, shown
 from mddnet.datasets.listed import find_table
-from mddnet.datasets.sheets.people import Entry, People
-from mddnet.datasets.sheets.settings import Columns, TableDataset, Words
-from mddnet.datasets.sheets.sheet import ROLES, Sheet, read_sheet, squeezed
-from mddnet.datasets.sheets.values import DIAGNOSES, SEXES, key, number, slug
+from mddnet.datasets.participants.people import Participant, ParticipantReader
+from mddnet.datasets.participants.settings import Columns, TableDataset, Words
+from mddnet.datasets.participants.vocabulary import DIAGNOSES, SEXES
 from mddnet.errors import UserError
+from mddnet.io.channels import reference_name
+from mddnet.io.folders import existing_folder, shown
+from mddnet.io.source import Source
+from mddnet.io.tables.sheet import ROLES, Sheet, read_sheet, squeezed
+from mddnet.io.tables.values import key, number, slug
+from mddnet.words import few
 
 _FIX = "Point dataset.root at the top of a BIDS dataset, which holds participants.tsv and sub-*/eeg/*_eeg.*."
 
@@ -33,6 +36,16 @@ def _person(subject: str) -> str:
 
 
 class Bids(TableDataset):
+    """A BIDS-EEG folder, with its labels in ``participants.tsv``.
+
+    Its keyword arguments are the keys of ``conf/dataset/bids.yaml``.
+
+    Examples:
+        >>> cohort = datasets.Bids("study", task="rest", sessions=["pre"])
+    """
+
+    defaults = "dataset/bids"
+
     task: Words
     sessions: Words
     runs: Words
@@ -53,7 +66,7 @@ class Bids(TableDataset):
         recordings: list[Recording] = []
         for file in files:
             subject = f"sub-{file.entities['sub']}"
-            person = people.get(_person(subject)) or Entry(subject, left_out=f"not in {table.name}")
+            person = people.get(_person(subject)) or Participant(subject, left_out=f"not in {table.name}")
             recordings += self._recordings(file, replace(person, subject=subject), root, numbers)
         if not recordings:
             raise UserError(
@@ -101,14 +114,14 @@ class Bids(TableDataset):
 
     def _people(
         self, table: Path, root: Path, request: Request, warnings: list[str]
-    ) -> tuple[dict[str, Entry], Classes]:
+    ) -> tuple[dict[str, Participant], Classes]:
         sheet = self._with_levels(read_sheet(table, self.format, self.columns.model_dump().values()))
         columns = self.columns.model_copy(update={"file": "none", "condition": "none"})
         required = ("subject", *(["diagnosis"] if request.task == "classification" else []))
-        reader = People(
+        reader = ParticipantReader(
             sheet, request, columns, self.labels, self.format, self.conflicts, required=required, warnings=warnings
         )
-        people: dict[str, Entry] = {}
+        people: dict[str, Participant] = {}
         for entry in self._of_sessions(reader):
             if (known := people.get(_person(entry.subject))) is None or known.left_out:
                 people[_person(entry.subject)] = entry
@@ -118,14 +131,16 @@ class Bids(TableDataset):
                 break
             columns = Columns(file="none", condition="none", diagnosis="none")
             sheet = read_sheet(path, self.format)
-            for entry in self._of_sessions(People(sheet, request, columns, self.labels, self.format, self.conflicts)):
+            for entry in self._of_sessions(
+                ParticipantReader(sheet, request, columns, self.labels, self.format, self.conflicts)
+            ):
                 if target in entry.scores and (person := people.get(_person(entry.subject))):
                     person.scores.setdefault(target, entry.scores[target])
                     if self.conflicts == "leave_out":
                         person.left_out = person.left_out or entry.left_out
         return people, reader.classes
 
-    def _of_sessions(self, reader: People) -> list[Entry]:
+    def _of_sessions(self, reader: ParticipantReader) -> list[Participant]:
         """A table with a row for each session gives the labels of the chosen sessions."""
         sheet = reader.sheet
         if not self.sessions or "session_id" not in sheet.columns:
@@ -163,7 +178,7 @@ class Bids(TableDataset):
         except UserError:
             return False  # The fault is named when the file's turn comes.
 
-    def _recordings(self, file: BidsFile, person: Entry, root: Path, numbers: bool) -> Iterator[Recording]:
+    def _recordings(self, file: BidsFile, person: Participant, root: Path, numbers: bool) -> Iterator[Recording]:
         source = Source(file.path, channel_map=self.channel_map, reference=self.reference, unit=self.unit)
         fault, mains = None, self.mains
         condition = named_condition(file, self.labels, numbers)

@@ -6,9 +6,10 @@ from collections.abc import Sequence
 from mddnet.datasets.base import Condition
 from mddnet.datasets.bids_files import BidsFile
 from mddnet.datasets.blocks import Spans, conditions_of
-from mddnet.datasets.sheets.settings import Labels
-from mddnet.datasets.sheets.sheet import read_sheet, squeezed
-from mddnet.datasets.sheets.values import CONDITIONS, meaning, number, slug
+from mddnet.datasets.participants.settings import Labels
+from mddnet.datasets.participants.vocabulary import CONDITIONS, meaning
+from mddnet.io.tables.sheet import read_sheet, squeezed
+from mddnet.io.tables.values import number, slug
 
 _EYES = {
     "closed": re.compile(r"eyes?clos|closed?(your)?eyes?"),

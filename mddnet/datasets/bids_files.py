@@ -6,9 +6,9 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from mddnet.datasets.folders import walk
-from mddnet.datasets.reading import RECORDING_SUFFIXES
 from mddnet.errors import UserError
+from mddnet.io.folders import walk
+from mddnet.io.recordings import RECORDING_SUFFIXES
 
 _NOT_RAW_DATA = ("derivatives", "sourcedata")
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from mddnet.datasets.base import Condition
-from mddnet.datasets.sheets.sheet import read_sheet
-from mddnet.datasets.sheets.values import key, number
 from mddnet.errors import UserError
+from mddnet.io.tables.sheet import read_sheet
+from mddnet.io.tables.values import key, number
 
 Spans = tuple[tuple[float, float], ...]
 # Markers come at least every 2.2 s within a block, and the pauses between blocks last 9 s or more.
@@ -15,7 +15,7 @@ _LONGEST_GAP_SECONDS = 5.0
 
 
 @dataclass(frozen=True)
-class Block:
+class ConditionBlock:
     code: int
     start: float
     stop: float
@@ -32,9 +32,9 @@ def marker_code(text: str) -> int | None:
     return int(word) if word.isdecimal() else None
 
 
-def find_blocks(events: Iterable[tuple[float, str]], codes: Mapping[int, int]) -> list[Block]:
+def find_blocks(events: Iterable[tuple[float, str]], codes: Mapping[int, int]) -> list[ConditionBlock]:
     """Runs of one block's markers, first to last; ``codes`` maps a marker to its block. A stray one has no length."""
-    blocks: list[Block] = []
+    blocks: list[ConditionBlock] = []
     for onset, text in sorted(events):
         marker = marker_code(text)
         if marker is None or marker not in codes:
@@ -42,11 +42,11 @@ def find_blocks(events: Iterable[tuple[float, str]], codes: Mapping[int, int]) -
         if blocks and blocks[-1].code == codes[marker] and onset - blocks[-1].stop <= _LONGEST_GAP_SECONDS:
             blocks[-1] = replace(blocks[-1], stop=onset)
         else:
-            blocks.append(Block(codes[marker], onset, onset))
+            blocks.append(ConditionBlock(codes[marker], onset, onset))
     return blocks
 
 
-def spans_of(blocks: Iterable[Block], codes: Iterable[int]) -> Spans:
+def spans_of(blocks: Iterable[ConditionBlock], codes: Iterable[int]) -> Spans:
     wanted = set(codes)
     return tuple((block.start, block.stop) for block in blocks if block.code in wanted and block.stop > block.start)
 

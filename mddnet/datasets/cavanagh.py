@@ -8,17 +8,19 @@ from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, NonNegativeInt, model_validator
 
-from mddnet.datasets.base import About, Cohort, Dataset, Recording, Request, Source
-from mddnet.datasets.blocks import Block, conditions_of, find_blocks, read_event_values, spans_of
-from mddnet.datasets.download import Download, RemoteFile, data_folder, is_whole
-from mddnet.datasets.folders import existing_folder, few, shown, walk
-from mddnet.datasets.reading import read_events
-from mddnet.datasets.sheets.people import Entry, People
-from mddnet.datasets.sheets.settings import Columns, Labels
-from mddnet.datasets.sheets.sheet import read_sheet
+from mddnet.datasets.base import About, Cohort, Dataset, Recording, Request
+from mddnet.datasets.blocks import ConditionBlock, conditions_of, find_blocks, read_event_values, spans_of
+from mddnet.datasets.participants.people import Participant, ParticipantReader
+from mddnet.datasets.participants.settings import Columns, Labels
 from mddnet.errors import RecordingError, UserError
+from mddnet.io.download import Download, RemoteFile, data_folder, is_whole
+from mddnet.io.folders import existing_folder, shown, walk
+from mddnet.io.recordings import read_events
+from mddnet.io.source import Source
+from mddnet.io.tables.sheet import read_sheet
 from mddnet.settings import Settings
 from mddnet.storage import digest
+from mddnet.words import few
 
 ABOUT = About(
     name="cavanagh",
@@ -37,7 +39,7 @@ _FILES = {
     "openneuro": re.compile(r"(?P<subject>sub-\d+)_task-Rest_run-(?P<run>\d+)_eeg\.set", re.IGNORECASE),
     "predict": re.compile(r"(?P<subject>\d+)_Depression_REST\.mat", re.IGNORECASE),
 }
-# Block n is marked n about twice a second and n + 10 every other second. Eyes are closed in the odd ones.
+# ConditionBlock n is marked n about twice a second and n + 10 every other second. Eyes are closed in the odd ones.
 _BLOCK_OF_MARKER = {marker: block for block in range(1, 7) for marker in (block, block + 10)}
 _BLOCKS = {"closed": (1, 3, 5), "open": (2, 4, 6)}
 _INVALID_ID = "544"
@@ -60,7 +62,7 @@ class Matched(Settings):
     seed: int
 
 
-def read_blocks(path: Path) -> list[Block]:
+def read_blocks(path: Path) -> list[ConditionBlock]:
     """The blocks in an ``events.tsv`` or in a recording. ``trial_type`` often says only STATUS."""
     return find_blocks(
         read_event_values(path) if path.suffix == ".tsv" else read_events(Source(path)), _BLOCK_OF_MARKER
@@ -68,6 +70,16 @@ def read_blocks(path: Path) -> list[Block]:
 
 
 class Cavanagh(Dataset):
+    """Cavanagh's students with BDI scores (OpenNeuro ds003478). With no ``root``, a run downloads what it needs.
+
+    Its keyword arguments are the keys of ``conf/dataset/cavanagh.yaml``.
+
+    Examples:
+        >>> cohort = datasets.Cavanagh(subset="matched")
+    """
+
+    defaults = "dataset/cavanagh"
+
     release: Literal["openneuro", "predict"] | None
     runs: Annotated[
         tuple[Literal[1, 2], ...],
@@ -108,7 +120,7 @@ class Cavanagh(Dataset):
         table = max(tables, key=lambda path: (runs[0].path.is_relative_to(path.parent), len(path.parts)))
         people = self._people(table, {run.subject for run in runs}, request, warnings)
         for run in runs:
-            people.setdefault(run.subject, Entry(run.subject, left_out=f"not in {table.name}"))
+            people.setdefault(run.subject, Participant(run.subject, left_out=f"not in {table.name}"))
         pending = self._fetch([run for run in runs if not people[run.subject].left_out], remote, root, request)
         recordings = [
             recording for run in runs for recording in self._recordings(run, people[run.subject], root, pending)
@@ -126,11 +138,11 @@ class Cavanagh(Dataset):
             )
         return self.release or present[0]
 
-    def _people(self, table: Path, present: set[str], request: Request, warnings: list[str]) -> dict[str, Entry]:
+    def _people(self, table: Path, present: set[str], request: Request, warnings: list[str]) -> dict[str, Participant]:
         sheet = read_sheet(table)
         sheet.column("bdi")
         # The workbook's MDD column codes the interview (99 is "none took place"); it is not a label.
-        reader = People(
+        reader = ParticipantReader(
             sheet, request, Columns(diagnosis="none"), Labels(female=("1",), male=("2",)), warnings=warnings
         )
         entries = reader.read()
@@ -158,7 +170,7 @@ class Cavanagh(Dataset):
             self._keep_matched(sorted(entries, key=lambda entry: digest([self.matched.seed, ids[entry.subject]])))
         return {entry.subject: entry for entry in entries}
 
-    def _keep_matched(self, shuffled: Sequence[Entry]) -> None:
+    def _keep_matched(self, shuffled: Sequence[Participant]) -> None:
         chosen = set()
         for diagnosis, group in ((0, "low"), (1, "high")):
             for sex, setting, count in (("female", "women", self.matched.women), ("male", "men", self.matched.men)):
@@ -186,7 +198,7 @@ class Cavanagh(Dataset):
         self.download.fetch([file for own in files.values() for file in own], root, _BY_HAND)
         return {}
 
-    def _recordings(self, run: _Run, person: Entry, root: Path, pending: dict[_Run, int]) -> Iterator[Recording]:
+    def _recordings(self, run: _Run, person: Participant, root: Path, pending: dict[_Run, int]) -> Iterator[Recording]:
         blocks, fault, size = [], None, pending.get(run, 0)
         known = not person.left_out and not size
         if known:

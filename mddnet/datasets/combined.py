@@ -1,12 +1,12 @@
 """Several datasets as one cohort. Each member keeps its own settings, under its own key."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
-from typing import Annotated
+from typing import Annotated, Any
 
-from pydantic import ConfigDict, Field
+from pydantic import ConfigDict, Field, model_validator
 
 from mddnet.classes import Classes
 from mddnet.datasets.base import About, Cohort, Dataset, Recording, Request, make_dataset
@@ -29,9 +29,36 @@ def _for_member(message: str, member: str) -> str:
 
 
 class Combined(Dataset):
+    """Several datasets as one cohort. ``members`` lists their names, or maps names of your choice to datasets.
+
+    Its keyword arguments are the keys of ``conf/dataset/combined.yaml``.
+
+    Examples:
+        >>> cohort = datasets.Combined({"ours": datasets.Table("study"), "theirs": datasets.Mumtaz()})
+    """
+
+    defaults = "dataset/combined"
+
     model_config = ConfigDict(extra="allow")
 
+    positional = ("members",)
+
     members: Annotated[tuple[str, ...], Field(min_length=2)]
+
+    @model_validator(mode="before")
+    @classmethod
+    def _as_sections(cls, values: dict[str, Any]) -> dict[str, Any]:
+        """Members that were given as objects, and the condition that Hydra would hand down."""
+        if isinstance(given := values.get("members"), Mapping):
+            values = {**values, **given, "members": list(given)}
+        for key, member in values.items():
+            if isinstance(member, dict) and member.get("condition") == "${..condition}":
+                values[key] = member | {"condition": values["condition"]}
+        return values
+
+    def section(self) -> dict[str, Any]:
+        objects = {key: one.section() for key, one in (self.model_extra or {}).items() if isinstance(one, Dataset)}
+        return self.model_dump(mode="json", exclude=set(objects)) | objects
 
     def load(self, request: Request) -> Cohort:
         members = self._members()
@@ -71,7 +98,7 @@ class Combined(Dataset):
     def _members(self) -> dict[str, Dataset]:
         sections = self.model_extra or {}
         for key, section in sections.items():
-            if not isinstance(section, dict) or "name" not in section:
+            if not (isinstance(section, Dataset) or (isinstance(section, dict) and "name" in section)):
                 raise UserError(f"dataset.{key} is not a setting of combined. A member's are dataset.MEMBER.{key}.")
         members = {}
         for key in self.members:
@@ -84,13 +111,15 @@ class Combined(Dataset):
                     f"dataset.members: {key!r} is not one of {', '.join(sections)}. "
                     f"To add a cohort of that name, pass +dataset@dataset.{key}=table (or another dataset)."
                 )
-            section = dict(sections[key])
-            if self.root is not None and section["root"] is None and section["name"] != "synthetic":
-                section["root"] = self.root / key
-            section["mains"] = self.mains or section["mains"]
-            section["channel_map"] = self.channel_map | section["channel_map"]
             with _speaking_of(key):
-                members[key] = make_dataset(section)
+                member = make_dataset(sections[key])
+            shared: dict[str, Any] = {
+                "mains": self.mains or member.mains,
+                "channel_map": self.channel_map | member.channel_map,
+            }
+            if self.root is not None and member.root is None and member.name != "synthetic":
+                shared["root"] = self.root / key
+            members[key] = member.model_copy(update=shared)
         for name in _PUBLIC:
             _refuse_repeats(name, [key for key, member in members.items() if member.name == name])
         if len({member.name == "connectomes" for member in members.values()}) > 1:

@@ -9,15 +9,17 @@ from typing import Literal
 
 from pydantic import NonNegativeFloat
 
-from mddnet.datasets.base import About, Cohort, Condition, Dataset, Recording, Request, Source
+from mddnet.datasets.base import About, Cohort, Condition, Dataset, Recording, Request
 from mddnet.datasets.blocks import conditions_of, find_blocks, marker_code, spans_of
-from mddnet.datasets.folders import existing_folder, few, shown, walk
 from mddnet.datasets.listed import find_table
-from mddnet.datasets.reading import read_events
-from mddnet.datasets.sheets.people import Entry
-from mddnet.datasets.sheets.sheet import UNNAMED, read_sheet
-from mddnet.datasets.sheets.values import key, number
+from mddnet.datasets.participants.people import Participant
 from mddnet.errors import RecordingError, UserError
+from mddnet.io.folders import existing_folder, shown, walk
+from mddnet.io.recordings import read_events
+from mddnet.io.source import Source
+from mddnet.io.tables.sheet import UNNAMED, read_sheet
+from mddnet.io.tables.values import key, number
+from mddnet.words import few
 
 ABOUT = About(
     name="lemon",
@@ -43,6 +45,16 @@ _DEPRESSION = re.compile(r"depress|dysthym|bipolar|\bMDD?\b", re.IGNORECASE)
 
 
 class Lemon(Dataset):
+    """LEMON's healthy adults, unpacked in ``root``.
+
+    Its keyword arguments are the keys of ``conf/dataset/lemon.yaml``.
+
+    Examples:
+        >>> cohort = datasets.Lemon("lemon", ages=[20, 35])
+    """
+
+    defaults = "dataset/lemon"
+
     release: Literal["raw", "preprocessed"] | None
     table: Path | None
     ages: tuple[NonNegativeFloat, NonNegativeFloat] | None
@@ -76,7 +88,9 @@ class Lemon(Dataset):
         for name, path in files:
             subject = name[1].lower()
             twin = twins.get(subject, subject)
-            person = people.get(subject) or people.get(twin) or Entry(subject, left_out=f"not in {tables[0].name}")
+            person = (
+                people.get(subject) or people.get(twin) or Participant(subject, left_out=f"not in {tables[0].name}")
+            )
             # Under two ids, one person could end up on both sides of a split.
             person = replace(person, subject=min(subject, twin) if mixed else subject)
             for recording in (
@@ -93,14 +107,14 @@ class Lemon(Dataset):
             warnings.append(f"In {tables[0].name} but without a recording: {few(absent)}.")
         return Cohort.of_release(replace(ABOUT, expected_people=_PEOPLE[present[0]]), recordings, warnings)
 
-    def _people(self, table: Path, request: Request) -> Iterator[Entry]:
+    def _people(self, table: Path, request: Request) -> Iterator[Participant]:
         sheet = read_sheet(table, expected=("Hamilton_Scale",))
         # In the table of the second id scheme, the first column has no name.
         ids = sheet.columns.get("id") or sheet.column(next((n for n in sheet.columns if n.startswith(UNNAMED)), "id"))
         sexes, ages, hamilton = map(sheet.column, ("gender_1_female_2_male", "age", "hamilton_scale"))
         interview = [cells for name, cells in sheet.columns.items() if name.startswith("skid_diagnoses")]
         for row, subject in enumerate(ids):
-            entry = Entry(subject.lower(), row)
+            entry = Participant(subject.lower(), row)
             entry.sex = "female" if key(sexes[row]) == "1" else "male" if key(sexes[row]) == "2" else None
             if bounds := [float(bound) for bound in re.findall(r"\d+", ages[row])]:
                 entry.age = sum(bounds) / len(bounds)
@@ -114,13 +128,13 @@ class Lemon(Dataset):
                 entry.left_out = f"aged {ages[row] or 'unknown'}, outside dataset.ages"
             yield entry
 
-    def _preprocessed(self, person: Entry, path: Path, root: Path) -> Iterator[Recording]:
+    def _preprocessed(self, person: Participant, path: Path, root: Path) -> Iterator[Recording]:
         condition = "closed" if path.stem[-1].upper() == "C" else "open"
         if self.condition in (condition, "both"):
             source, file = Source(path, channel_map=self.channel_map), shown(path, root)
             yield person.recording(source, file, self.name, condition=condition, mains=self.mains)
 
-    def _raw(self, person: Entry, path: Path, root: Path) -> Iterator[Recording]:
+    def _raw(self, person: Participant, path: Path, root: Path) -> Iterator[Recording]:
         events, readable = [], False
         if not person.left_out:
             # The run meets the same fault when it reads the file, and counts it as a loss.

@@ -5,13 +5,15 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import ClassVar
 
-from mddnet.datasets.base import About, Cohort, Request, Source
-from mddnet.datasets.folders import existing_folder, few, shown
-from mddnet.datasets.sheets.paths import FileFinder
-from mddnet.datasets.sheets.people import Entry, People
-from mddnet.datasets.sheets.settings import TableDataset
-from mddnet.datasets.sheets.sheet import Sheet, read_sheet
+from mddnet.datasets.base import About, Cohort, Request
+from mddnet.datasets.participants.people import Participant, ParticipantReader
+from mddnet.datasets.participants.settings import TableDataset
 from mddnet.errors import UserError
+from mddnet.io.folders import existing_folder, shown
+from mddnet.io.source import Source
+from mddnet.io.tables.paths import FileFinder
+from mddnet.io.tables.sheet import Sheet, read_sheet
+from mddnet.words import few
 
 _TABLE_NAMES = ("participants.csv", "participants.tsv", "participants.xlsx")
 _FIX = "Point dataset.root at the folder that holds your files and participants.csv, .tsv or .xlsx."
@@ -41,7 +43,7 @@ class ListedFiles(TableDataset):
         root = existing_folder(self.root or (self.table.parent if self.table else None), _FIX)
         sheet = read_sheet(find_table(root, self.table), self.format, self.columns.model_dump().values())
         required = ("subject", "file", *(["diagnosis"] if request.task == "classification" else []))
-        people = People(
+        people = ParticipantReader(
             sheet, request, self.columns, self.labels, self.format, self.conflicts, self.condition, required
         )
         entries = people.read()
@@ -73,9 +75,9 @@ class ListedFiles(TableDataset):
         return Cohort(tuple(recordings), (about,), tuple(people.warnings), people.classes)
 
 
-def _locate(entries: Sequence[Entry], finder: FileFinder, sheet: Sheet) -> list[Path | None]:
+def _locate(entries: Sequence[Participant], finder: FileFinder, sheet: Sheet) -> list[Path | None]:
     paths: list[Path | None] = []
-    claims: dict[Path, Entry] = {}
+    claims: dict[Path, Participant] = {}
     for entry in entries:
         exact = finder.exact(entry.file)
         fits = [exact] if exact else finder.similar(entry.file)

@@ -4,12 +4,14 @@ import re
 from pathlib import Path
 from typing import Literal
 
-from mddnet.datasets.base import About, Cohort, Dataset, Request, Source
-from mddnet.datasets.folders import existing_folder, few, shown, walk
-from mddnet.datasets.sheets.people import Entry, People
-from mddnet.datasets.sheets.settings import Columns
-from mddnet.datasets.sheets.sheet import read_sheet
+from mddnet.datasets.base import About, Cohort, Dataset, Request
+from mddnet.datasets.participants.people import Participant, ParticipantReader
+from mddnet.datasets.participants.settings import Columns
 from mddnet.errors import UserError
+from mddnet.io.folders import existing_folder, shown, walk
+from mddnet.io.source import Source
+from mddnet.io.tables.sheet import read_sheet
+from mddnet.words import few
 
 ABOUT = About(
     name="modma",
@@ -33,6 +35,16 @@ _TABLES = {
 
 
 class Modma(Dataset):
+    """MODMA's 128-channel resting recordings, unpacked in ``root``.
+
+    Its keyword arguments are the keys of ``conf/dataset/modma.yaml``.
+
+    Examples:
+        >>> cohort = datasets.Modma("modma")
+    """
+
+    defaults = "dataset/modma"
+
     release: Literal["mat", "bids"] | None
 
     def load(self, request: Request) -> Cohort:
@@ -64,7 +76,7 @@ class Modma(Dataset):
         people = _people(table, release, request, warnings)
         recordings = []
         for subject, path in files:
-            person = people.get(subject, Entry(subject, left_out=f"not in {table.name}"))
+            person = people.get(subject, Participant(subject, left_out=f"not in {table.name}"))
             source = Source(path, None, self.channel_map, reference="Cz", unit="uV" if release == "mat" else None)
             recordings.append(
                 person.recording(source, shown(path, root), self.name, condition="closed", mains=self.mains)
@@ -74,10 +86,10 @@ class Modma(Dataset):
         return Cohort.of_release(ABOUT, recordings, warnings)
 
 
-def _people(table: Path, release: str, request: Request, warnings: list[str]) -> dict[str, Entry]:
+def _people(table: Path, release: str, request: Request, warnings: list[str]) -> dict[str, Participant]:
     sheet = read_sheet(table, expected=("type", "PHQ-9"), padded=release == "bids")
     columns = Columns(diagnosis="type" if "type" in sheet.columns else None)
-    entries = People(sheet, request, columns, required=("subject", "diagnosis"), warnings=warnings).read()
+    entries = ParticipantReader(sheet, request, columns, required=("subject", "diagnosis"), warnings=warnings).read()
     for entry in entries:
         # The workbook stores ids as numbers, which lost their leading zero.
         entry.subject = entry.subject.zfill(8) if release == "mat" else entry.subject.lower()

@@ -4,10 +4,12 @@ import re
 from dataclasses import replace
 from pathlib import Path
 
-from mddnet.datasets.base import About, Cohort, Condition, Dataset, Recording, Request, Source
-from mddnet.datasets.download import Download, data_folder, is_whole
-from mddnet.datasets.folders import existing_folder, few, shown, walk
+from mddnet.datasets.base import About, Cohort, Condition, Dataset, Recording, Request
 from mddnet.errors import UserError
+from mddnet.io.download import Download, data_folder, is_whole
+from mddnet.io.folders import existing_folder, shown, walk
+from mddnet.io.source import Source
+from mddnet.words import few
 
 ABOUT = About(
     name="mumtaz",
@@ -24,6 +26,16 @@ _CONDITIONS: dict[str, Condition] = {"EC": "closed", "EO": "open"}
 
 
 class Mumtaz(Dataset):
+    """Mumtaz's patients with MDD and controls. With no ``root``, a run downloads what it needs.
+
+    Its keyword arguments are the keys of ``conf/dataset/mumtaz.yaml``.
+
+    Examples:
+        >>> cohort = datasets.Mumtaz(root="mumtaz", condition="open")
+    """
+
+    defaults = "dataset/mumtaz"
+
     download: Download
 
     def load(self, request: Request) -> Cohort:

@@ -11,8 +11,8 @@ from typing import Literal
 import numpy as np
 
 from mddnet.datasets.base import Condition
-from mddnet.datasets.channels import STANDARD_19, template_positions
 from mddnet.errors import UserError
+from mddnet.io.channels import STANDARD_19, template_positions
 
 EffectKind = Literal["coupling", "source", "global", "power"]
 EOG_CHANNELS = ("VEOG", "HEOG")

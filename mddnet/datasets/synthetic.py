@@ -9,10 +9,11 @@ import numpy as np
 import pandas as pd
 from pydantic import Field, NonNegativeInt, field_validator, model_validator
 
-from mddnet.datasets.base import About, Cohort, Condition, Dataset, Recording, Request, Source
-from mddnet.datasets.channels import EAR_CHANNELS, STANDARD_19, canonical_name
+from mddnet.datasets.base import About, Cohort, Condition, Dataset, Recording, Request
 from mddnet.datasets.simulation import EffectKind, simulate_eeg
 from mddnet.errors import UserError
+from mddnet.io.channels import EAR_CHANNELS, STANDARD_19, canonical_name
+from mddnet.io.source import Source
 from mddnet.storage import atomic, digest, file_digest, read_json, write_csv, write_json
 
 ABOUT = About("synthetic", "Simulated by mddnet; no real person's data.", "BSD-3-Clause", simulated=True)
@@ -36,7 +37,15 @@ class _Person:
 
 
 class Synthetic(Dataset):
-    """The keys of ``conf/dataset/synthetic.yaml``."""
+    """A simulated cohort with a planted effect. It tests software, and says nothing about depression.
+
+    Its keyword arguments are the keys of ``conf/dataset/synthetic.yaml``.
+
+    Examples:
+        >>> cohort = datasets.Synthetic(people=20, effect_kind="power")
+    """
+
+    defaults = "dataset/synthetic"
 
     # Raise it whenever the files change: it is part of their folder's name.
     version: ClassVar[int] = 1

@@ -3,12 +3,24 @@
 from pathlib import Path
 from typing import ClassVar, Literal
 
-from mddnet.datasets.base import Source
 from mddnet.datasets.listed import ListedFiles
-from mddnet.datasets.reading import RECORDING_SUFFIXES
+from mddnet.io.recordings import RECORDING_SUFFIXES
+from mddnet.io.source import Source
 
 
 class Table(ListedFiles):
+    """Your own recordings, listed in ``participants.csv``, ``.tsv`` or ``.xlsx`` in the folder ``root``.
+
+    The table has a row for each recording, with ``subject``, ``file``, and ``diagnosis`` or a score.
+
+    Its keyword arguments are the keys of ``conf/dataset/table.yaml``.
+
+    Examples:
+        >>> cohort = datasets.Table("study", labels={"case": ["AD"]})
+    """
+
+    defaults = "dataset/table"
+
     suffixes: ClassVar[tuple[str, ...]] = RECORDING_SUFFIXES
 
     unit: Literal["V", "mV", "uV", "nV"] | None

@@ -10,25 +10,25 @@ import numpy as np
 import pandas as pd
 
 from mddnet.board import log_scalars
+from mddnet.cohort.sample import Sample, targets_of
 from mddnet.console import progress
 from mddnet.errors import UserError
 from mddnet.evaluation.metrics import score
-from mddnet.models.base import Findings, FitContext, Fold, Model
-from mddnet.models.sample import Sample, targets_of
+from mddnet.models.base import Findings, FitContext, FittedModel, Fold
 from mddnet.storage import plain, read_json, write_json
 
 # Columns by name, as JSON holds them.
-Table = dict[str, list[Any]]
+JsonTable = dict[str, list[Any]]
 
 
 @dataclass(frozen=True)
 class FoldResult:
     """What one fold leaves behind, in JSON's own types so that a resumed fold equals a fresh one."""
 
-    predictions: Table
-    windows: Table
-    history: Table
-    findings: dict[str, Table]
+    predictions: JsonTable
+    windows: JsonTable
+    history: JsonTable
+    findings: dict[str, JsonTable]
     notes: list[str]
 
 
@@ -43,9 +43,15 @@ class Outcome:
     notes: list[str]
 
 
-def predict(model: Model, samples: Sequence[Sample]) -> np.ndarray:
-    """Ask for predictions with the targets hidden."""
-    predictions = np.asarray(model.predict([sample.unlabelled() for sample in samples]), dtype=float)
+def _blinded(model: FittedModel, samples: Sequence[Sample]) -> list[Sample]:
+    return [sample.knowing(model.settings.named_covariates()).unlabelled() for sample in samples]
+
+
+def predict(model: FittedModel, samples: Sequence[Sample]) -> np.ndarray:
+    """The model sees no target, no real id, no covariate that was not named, and no order that follows the ids."""
+    blinded, predictions = _blinded(model, samples), np.empty(len(samples))
+    order = np.argsort([sample.subject for sample in blinded], kind="stable")
+    predictions[order] = model.predict([blinded[n] for n in order])
     if not np.isfinite(predictions).all():
         raise UserError(
             f"model={model.settings.name} gave predictions that are not numbers. If it has a learning rate, lower it."
@@ -53,7 +59,7 @@ def predict(model: Model, samples: Sequence[Sample]) -> np.ndarray:
     return predictions
 
 
-def prediction_table(model: Model, samples: Sequence[Sample], repeat: int, fold: int) -> pd.DataFrame:
+def prediction_table(model: FittedModel, samples: Sequence[Sample], repeat: int, fold: int) -> pd.DataFrame:
     return pd.DataFrame(
         {
             "subject": [sample.subject for sample in samples],
@@ -65,11 +71,20 @@ def prediction_table(model: Model, samples: Sequence[Sample], repeat: int, fold:
     )
 
 
-def _as_table(frame: pd.DataFrame) -> Table:
+def _explain(model: FittedModel, samples: Sequence[Sample]) -> Findings:
+    blinded = _blinded(model, samples)
+    subjects = {hidden.subject: sample.subject for hidden, sample in zip(blinded, samples, strict=True)}
+    return {
+        name: table.assign(subject=table["subject"].map(subjects)) if "subject" in table else table
+        for name, table in model.explain(blinded).items()
+    }
+
+
+def _as_table(frame: pd.DataFrame) -> JsonTable:
     return plain(frame.to_dict(orient="list"))
 
 
-def _joined(tables: Sequence[Table]) -> pd.DataFrame:
+def _joined(tables: Sequence[JsonTable]) -> pd.DataFrame:
     return pd.concat([pd.DataFrame(table) for table in tables], ignore_index=True).infer_objects()
 
 
@@ -79,16 +94,17 @@ class Loop:
 
     Attributes:
         detailed: Also score single windows and collect each fit's findings.
-        track_epochs: Score the test samples after each epoch, for the record only; the model is not told.
+        curves: Score the test samples after each epoch, and log that under this name. It is for the record only:
+            neither the model nor its callbacks are told.
         store: Finished folds are kept here, and not run again.
         board: The folder of the TensorBoard series.
     """
 
-    new_model: Callable[[], Model]
+    new_model: Callable[[], FittedModel]
     seed: int
     trainer: Mapping[str, Any] = field(default_factory=dict)
     detailed: bool = False
-    track_epochs: bool = False
+    curves: str | None = None
     store: Path | None = None
     board: Path | None = None
 
@@ -118,12 +134,16 @@ class Loop:
             ],
         )
 
-    def refit(self, samples: Sequence[Sample]) -> tuple[Model, FitContext]:
+    def refit(self, samples: Sequence[Sample]) -> tuple[FittedModel, FitContext]:
         """Fit on everyone."""
         model, context = self.new_model(), self._context("refit", [])
         with progress("Refitting on everyone", 1) as advance:
             _fit(model, samples, context, advance)
         return model, context
+
+    def unfitted(self) -> tuple[FittedModel, FitContext]:
+        """In the place of `refit`, to conclude from the folds alone."""
+        return self.new_model(), FitContext(self.seed, self.trainer, refitted=False)
 
     def _context(self, series: str, position: list[int]) -> FitContext:
         log_dir = self.board / series if self.board else None
@@ -141,15 +161,17 @@ class Loop:
         def track(epoch: int, _share: float) -> None:
             figures = score(model.task, targets_of(test), predict(model, test))
             tracked[epoch] = {f"test_{name}": float(value) for name, value in figures.items()}
+            if context.log_dir:
+                log_scalars(context.log_dir, {f"{self.curves}/{name}": float(v) for name, v in figures.items()}, epoch)
 
-        _fit(model, train, replace(context, after_epoch=track if self.track_epochs else None), advance)
+        _fit(model, train, replace(context, after_epoch=track if self.curves else None), advance)
         predictions = prediction_table(model, test, fold.repeat, fold.fold)
         windows, findings = predictions, {}
         if self.detailed:
             if any(sample.n_windows > 1 for sample in test):
                 single = [window for sample in test for window in sample.single_windows()]
                 windows = prediction_table(model, single, fold.repeat, fold.fold)
-            findings = model.explain([sample.unlabelled() for sample in test])
+            findings = _explain(model, test)
         if context.log_dir:
             figures = score(model.task, predictions["target"], predictions["prediction"])
             log_scalars(context.log_dir, {f"test/{name}": float(value) for name, value in figures.items()})
@@ -163,7 +185,7 @@ class Loop:
         )
 
 
-def _fit(model: Model, samples: Sequence[Sample], context: FitContext, advance: Callable[[float], None]) -> None:
+def _fit(model: FittedModel, samples: Sequence[Sample], context: FitContext, advance: Callable[[float], None]) -> None:
     """Fit, moving the progress bar by one in all."""
     shown = 0.0
 
@@ -176,7 +198,8 @@ def _fit(model: Model, samples: Sequence[Sample], context: FitContext, advance: 
         advance(share - shown)
         shown = share
 
-    model.fit(samples, replace(context, after_epoch=after_epoch))
+    shown_samples = [sample.knowing(model.settings.named_covariates()) for sample in samples]
+    model.fit(shown_samples, replace(context, after_epoch=after_epoch))
     advance(1 - shown)
 
 

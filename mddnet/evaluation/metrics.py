@@ -67,7 +67,10 @@ def metric_names(task: Task) -> list[str]:
 
 
 def by_person(predictions: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
-    """From ``predictions.csv`` to targets (people,) and predictions (repeats, people), sorted by subject."""
+    """From ``predictions.csv`` to targets (people,) and predictions (repeats, people), sorted by subject.
+
+    A prediction is NaN where a repeat did not test that person.
+    """
     wide = predictions.pivot(index="repeat", columns="subject", values="prediction")
     targets = predictions.groupby("subject")["target"].first().loc[wide.columns]
     return targets.to_numpy(float), wide.to_numpy(float)
@@ -77,9 +80,22 @@ def _mean_of_defined(values: np.ndarray) -> np.ndarray:
     return _ratio(np.nansum(values, axis=0), np.isfinite(values).sum(axis=0))
 
 
+def _score_tested(task: Task, targets: np.ndarray, predictions: np.ndarray) -> dict[str, np.ndarray]:
+    """`score` of each row of (rows, people), over the people who have a prediction in that row."""
+    targets, tested = np.broadcast_to(targets, predictions.shape), ~np.isnan(predictions)
+    if tested.all():
+        return score(task, targets, predictions)
+    figures, counts = {name: np.full(len(tested), np.nan) for name in metric_names(task)}, tested.sum(axis=1)
+    for count in np.unique(counts[counts > 0]):
+        chosen = tested & (counts == count)[:, None]
+        for name, values in score(task, *(a[chosen].reshape(-1, count) for a in (targets, predictions))).items():
+            figures[name][counts == count] = values
+    return figures
+
+
 def mean_score(task: Task, targets: np.ndarray, predictions: np.ndarray) -> dict[str, float]:
     """Each metric within a repeat of (repeats, people), then averaged. Averaging predictions would be an ensemble."""
-    return {name: float(_mean_of_defined(values)) for name, values in score(task, targets, predictions).items()}
+    return {name: float(_mean_of_defined(values)) for name, values in _score_tested(task, targets, predictions).items()}
 
 
 def bootstrap(task: Task, targets: np.ndarray, predictions: np.ndarray, seed: int) -> dict[str, np.ndarray]:
@@ -89,7 +105,7 @@ def bootstrap(task: Task, targets: np.ndarray, predictions: np.ndarray, seed: in
     parts: dict[str, list[np.ndarray]] = {}
     for first in range(0, RESAMPLES, step):
         drawn = rng.integers(n_people, size=(min(step, RESAMPLES - first), n_people))
-        repeats = [score(task, targets[drawn], repeat[drawn]) for repeat in predictions]
+        repeats = [_score_tested(task, targets[drawn], repeat[drawn]) for repeat in predictions]
         for name in repeats[0]:
             parts.setdefault(name, []).append(_mean_of_defined(np.array([repeat[name] for repeat in repeats])))
     return {name: np.concatenate(values) for name, values in parts.items()}

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.stats import median_abs_deviation
 
-from mddnet.models.sample import Sample
+from mddnet.cohort.sample import Sample
 
 _ROBUST_SDS = 3.5
 # In a very uniform cohort the robust spread is near zero, and everyone new would be flagged.

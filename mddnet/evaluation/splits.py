@@ -1,21 +1,17 @@
-"""Protocols: who is tested in which fold. They depend on cohort, protocol and seed, never on the model."""
+"""Dealing people into folds, and folds as positions in a list."""
 
-from abc import abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
-from pydantic import Field
 
+from mddnet.cohort.sample import Sample
 from mddnet.errors import UserError
 from mddnet.models.base import Fold
-from mddnet.models.sample import Sample
-from mddnet.settings import Settings, Task
+from mddnet.settings import Task
 
-SAME_PEOPLE_WARNING = (
-    "protocol=window_holdout puts the same people on both sides of the split. Its figures show how well the model "
-    "recognises people it has met, and say nothing about a new person."
-)
+# The fold, in splits.csv, of someone who is only ever trained on.
+NEVER_TESTED = -1
 
 
 def deal_folds(targets: np.ndarray, n_folds: int, rng: np.random.Generator) -> np.ndarray:
@@ -31,92 +27,20 @@ def deal_folds(targets: np.ndarray, n_folds: int, rng: np.random.Generator) -> n
     return folds
 
 
-class Protocol(Settings):
-    name: str
-
-    @abstractmethod
-    def _fold_numbers(self, people: pd.DataFrame, seed: int) -> list[np.ndarray]:
-        """For each repeat, each person's test fold."""
-
-    def assign(self, people: pd.DataFrame, seed: int) -> pd.DataFrame:
-        """From one row a person (subject, target, dataset) to ``splits.csv``: subject, repeat, fold."""
-        people = people.sort_values("subject")
-        return pd.concat(
-            [
-                pd.DataFrame({"subject": people["subject"].to_numpy(), "repeat": repeat, "fold": folds})
-                for repeat, folds in enumerate(self._fold_numbers(people, seed))
-            ],
-            ignore_index=True,
-        )
-
-
-class SubjectKFold(Protocol):
-    folds: int = Field(ge=2)
-    repeats: int = Field(ge=1)
-
-    def _fold_numbers(self, people: pd.DataFrame, seed: int) -> list[np.ndarray]:
-        if self.folds > len(people):
-            raise UserError(
-                f"protocol.folds={self.folds} is more than the {len(people)} usable people. "
-                f"Set protocol.folds={len(people)} or fewer, or protocol=loso."
-            )
-        targets = people["target"].to_numpy(float)
-        return [deal_folds(targets, self.folds, np.random.default_rng([seed, n])) for n in range(self.repeats)]
-
-
-class LeaveOneSubjectOut(Protocol):
-    def _fold_numbers(self, people: pd.DataFrame, seed: int) -> list[np.ndarray]:
-        return [np.arange(len(people))]
-
-
-class LeaveDatasetOut(Protocol):
-    def _fold_numbers(self, people: pd.DataFrame, seed: int) -> list[np.ndarray]:
-        names, folds = np.unique(people["dataset"].to_numpy(str), return_inverse=True)
-        if len(names) < 2:
-            raise UserError(
-                f"protocol=leave_dataset_out needs two datasets or more, but everyone is from {names[0]}. "
-                "Use dataset=combined."
-            )
-        return [folds]
-
-
-class WindowHoldout(Protocol):
-    test_share: float = Field(gt=0, lt=1)
-    track_best_epoch: bool
-
-    def _fold_numbers(self, people: pd.DataFrame, seed: int) -> list[np.ndarray]:
-        return [np.zeros(len(people), dtype=int)]
-
-    def assign(self, people: pd.DataFrame, seed: int) -> pd.DataFrame:
-        return super().assign(people, seed).assign(side="both")
-
-
-_PROTOCOLS: dict[object, type[Protocol]] = {
-    "subject_kfold": SubjectKFold,
-    "loso": LeaveOneSubjectOut,
-    "leave_dataset_out": LeaveDatasetOut,
-    "window_holdout": WindowHoldout,
-}
-
-
-def make_protocol(values: Mapping[str, object]) -> Protocol:
-    if values.get("name") not in _PROTOCOLS:
-        raise UserError(f"protocol.name={values.get('name')} is not one of {', '.join(map(str, _PROTOCOLS))}.")
-    return _PROTOCOLS[values["name"]].parse(values, "protocol")
-
-
 def folds_of(splits: pd.DataFrame, subjects: Sequence[str]) -> list[Fold]:
     """Turn ``splits.csv`` into positions in ``subjects``. Someone missing from them moves nobody else."""
     folds = []
     for repeat, rows in splits.groupby("repeat"):
-        numbers = rows.set_index("subject")["fold"].loc[list(subjects)].to_numpy()
-        for fold in np.unique(numbers):
-            tested = numbers == fold
-            folds.append(Fold(int(repeat), int(fold), np.flatnonzero(~tested), np.flatnonzero(tested)))
+        numbers = rows.set_index("subject")["fold"].reindex(list(subjects)).to_numpy(float)
+        for fold in np.unique(numbers[numbers > NEVER_TESTED]):
+            trained = (numbers != fold) & ~np.isnan(numbers)
+            folds.append(Fold(int(repeat), int(fold), np.flatnonzero(trained), np.flatnonzero(numbers == fold)))
     return folds
 
 
 def check_folds(folds: Sequence[Fold], targets: np.ndarray, task: Task) -> None:
+    if not folds:
+        raise UserError("The protocol leaves nobody to test on. Check its column or splitter, and who was left out.")
     for fold in folds:
         if len(np.unique(targets[fold.train])) < 2:
             lack = "only one class" if task == "classification" else "no variation in the score"

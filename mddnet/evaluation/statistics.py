@@ -6,9 +6,8 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from mddnet.features.base import Layout
-from mddnet.features.pmswc.rows import pairs_of
-from mddnet.models.sample import Sample, targets_of
+from mddnet.cohort.sample import Sample, targets_of
+from mddnet.features.layout import Layout, pairs_of
 from mddnet.settings import Task
 
 BANDS = {"delta": (0.5, 4.0), "theta": (4.0, 8.0), "alpha": (8.0, 13.0), "beta": (13.0, 30.0), "gamma": (30.0, np.inf)}

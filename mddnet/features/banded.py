@@ -1,6 +1,6 @@
 """What the features that are measured in frequency bands share."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from itertools import islice
 from typing import Self
 
@@ -8,9 +8,11 @@ import numpy as np
 from pydantic import Field, NonNegativeFloat, PositiveFloat, field_validator, model_validator
 
 from mddnet.errors import UserError
-from mddnet.features.base import Extractor, Layout
+from mddnet.features.base import Extractor
+from mddnet.features.layout import Layout
 from mddnet.preprocess.clean import CleanSignal
 from mddnet.preprocess.settings import Preprocessing
+from mddnet.words import counted
 
 Band = tuple[float, float]
 _VALUES_AT_ONCE = 1 << 20
@@ -68,3 +70,8 @@ class BandedExtractor(Extractor):
                 )
             if not in_band(frequencies, (low, high)).any():
                 raise UserError(f"{band} is too narrow for a spectrum of {seconds:g} s. Widen it, or lengthen that.")
+
+
+def describe_bands(bands: Mapping[str, Band]) -> str:
+    edges = [f"{name} {low:g}-{high:g}" for name, (low, high) in bands.items()]
+    return f"{counted(len(edges), 'band')} ({', '.join(edges)} Hz)"

@@ -5,9 +5,10 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 from scipy.signal import periodogram
 
-from mddnet.features.banded import Band, BandedExtractor, in_band, window_batches
+from mddnet.features.banded import Band, BandedExtractor, describe_bands, in_band, window_batches
 from mddnet.preprocess.clean import CleanSignal
 from mddnet.preprocess.settings import Preprocessing
+from mddnet.words import Citations
 
 # In square microvolts, far below any amplifier's noise: a flat channel keeps a finite logarithm.
 _POWER_FLOOR = 1e-8
@@ -21,10 +22,21 @@ def log_band_power(signal: np.ndarray, sfreq: float, bands: Iterable[Band]) -> n
 
 
 class BandPower(BandedExtractor):
-    """One row is (channels, bands)."""
+    """Log power in square microvolts. A window is (channels, bands).
+
+    Its keyword arguments are the keys of ``conf/features/bandpower.yaml``.
+
+    Examples:
+        >>> feature = features.BandPower(bands={"alpha": [8, 13], "beta": [13, 30]})
+    """
+
+    defaults = "features/bandpower"
 
     def check(self, preprocessing: Preprocessing) -> None:
         self.check_bands(preprocessing, preprocessing.window_seconds)
+
+    def describe(self, cite: Citations) -> str:
+        return f"each channel's log power in {describe_bands(self.used_bands)}"
 
     def extract(self, clean: CleanSignal) -> Iterator[np.ndarray]:
         for windows in window_batches(clean):

@@ -8,19 +8,19 @@ from typing import Any, ClassVar
 import numpy as np
 
 from mddnet.errors import UserError
+from mddnet.features.layout import Layout, natural
 from mddnet.preprocess.clean import CleanSignal
 from mddnet.preprocess.settings import Preprocessing
-from mddnet.settings import Settings, lookup
+from mddnet.settings import Component, lookup
+from mddnet.shared import default_cache_dir
+from mddnet.words import Citations
 
-# What the axes of one window's features mean, in JSON's own types: channels, frequencies, bands and so on.
-Layout = dict[str, Any]
 
-
-class Extractor(Settings):
+class Extractor(Component):
     """The keys that all of ``conf/features`` share. A feature's module names its subclass ``EXTRACTOR``."""
 
     # Raise it whenever the values change: it is part of the cache key.
-    version: ClassVar[int] = 1
+    revision: ClassVar[int] = 1
 
     name: str
     subjects_dir: Path | None
@@ -32,6 +32,20 @@ class Extractor(Settings):
     @abstractmethod
     def layout(self, clean: CleanSignal) -> Layout:
         """Describe one row. It must be equal for all recordings of a cohort."""
+
+    @abstractmethod
+    def describe(self, cite: Citations) -> str:
+        """What follows "The features were" in a methods paragraph."""
+
+    def transform(self, clean: CleanSignal) -> np.ndarray:
+        """float32 (windows, ...) in the feature's natural shape, from what `Preprocessing.apply` returns."""
+        rows = np.concatenate(list(self.prepare(default_cache_dir()).extract(clean)), dtype=np.float32)
+        return natural(rows, self.layout(clean))
+
+    @property
+    def edition(self) -> int | str:
+        """It changes whenever the same settings would give other values."""
+        return self.revision
 
     @property
     def any_montage(self) -> bool:
@@ -53,12 +67,12 @@ class Extractor(Settings):
 
     def cache_identity(self) -> dict[str, Any]:
         """Everything that decides the values, apart from the signal."""
-        return {"version": self.version, **self.model_dump(mode="json", exclude={"subjects_dir"})}
+        return {**self.model_dump(mode="json", exclude={"subjects_dir"}), "version": self.edition}
 
     def from_matrix(self, matrix: np.ndarray) -> tuple[np.ndarray, Layout]:
         """Turn a ready-made (nodes, nodes) connectome into one row, (1, ...), and its layout."""
         raise UserError(f"features={self.name} needs EEG, but this dataset holds matrices. Use model=cpm_svr.")
 
 
-def make_extractor(values: Mapping[str, object]) -> Extractor:
-    return lookup("features", values.get("name"), "EXTRACTOR").parse(values, "features")
+def make_extractor(values: Mapping[str, object] | Extractor) -> Extractor:
+    return values if isinstance(values, Extractor) else lookup("features", values.get("name"), "EXTRACTOR")(**values)

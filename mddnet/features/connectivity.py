@@ -7,15 +7,30 @@ import numpy as np
 from pydantic import Field
 
 from mddnet.errors import UserError
-from mddnet.features.base import Layout
+from mddnet.features.banded import describe_bands
 from mddnet.features.coupling import band_pass, granger_causality, phase_lag_index
+from mddnet.features.layout import Layout
 from mddnet.features.welch import WelchExtractor
 from mddnet.preprocess.clean import CleanSignal
 from mddnet.preprocess.settings import Preprocessing
+from mddnet.words import Citations, listed
+
+NASSEHI = 'Nassehi, Zupan, Eken, Yetkin and Erogul, "Toward Multi-Dimensional Depression Assessment"'
+_NAMES = {"coherence": "coherence", "pli": "phase lag index", "granger": "Granger causality"}
 
 
 class Connectivity(WelchExtractor):
-    """One row is (measures, bands, pairs), with the pairs of ``np.triu_indices(channels, 1)``."""
+    """Coherence, phase lag index and Granger causality.
+
+    A window is (measures, bands, channels, channels), with 0 on the diagonal. The cache holds each pair once.
+
+    Its keyword arguments are the keys of ``conf/features/connectivity.yaml``.
+
+    Examples:
+        >>> feature = features.Connectivity(measures=["coherence", "pli"])
+    """
+
+    defaults = "features/connectivity"
 
     measures: tuple[Literal["coherence", "pli", "granger"], ...] = Field(min_length=1)
     filter_order: int = Field(ge=1, le=12)
@@ -35,6 +50,10 @@ class Connectivity(WelchExtractor):
 
     def layout(self, clean: CleanSignal) -> Layout:
         return {**super().layout(clean), "measures": list(self.measures)}
+
+    def describe(self, cite: Citations) -> str:
+        measures = listed([_NAMES[name] for name in self.measures])
+        return f"{measures} for each electrode pair in {describe_bands(self.used_bands)} {cite(NASSEHI)}"
 
     def extract(self, clean: CleanSignal) -> Iterator[np.ndarray]:
         for window in clean.windows():

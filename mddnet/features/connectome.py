@@ -10,13 +10,17 @@ from pydantic import Field, PositiveFloat, PrivateAttr, field_validator
 
 from mddnet.errors import RecordingError, UserError
 from mddnet.features.atlas import CENTRES_MM, REGIONS
-from mddnet.features.base import Extractor, Layout
+from mddnet.features.banded import describe_bands
+from mddnet.features.base import Extractor
+from mddnet.features.layout import Layout
 from mddnet.features.phase_locking import analytic_band, ciplv, plv, settling_samples
 from mddnet.features.source_space import HeadModel, cached_inverse
 from mddnet.features.template import find_template, template_digest
 from mddnet.preprocess.clean import CleanSignal
 from mddnet.preprocess.settings import Preprocessing
+from mddnet.words import Citations
 
+KABBARA = "Kabbara et al. 2022, Scientific Reports 12:6816, doi:10.1038/s41598-022-10949-8"
 _MEASURES = {"plv": plv, "ciplv": ciplv}
 # Of the largest entry: what rounding, when a matrix is saved as text, can explain.
 _SYMMETRY_TOLERANCE = 1e-3
@@ -30,7 +34,17 @@ def edge_ends(nodes: int) -> tuple[np.ndarray, np.ndarray]:
 
 
 class Connectome(Extractor):
-    """A row is (bands, edges); that of a ready-made matrix is (1, edges)."""
+    """Phase locking between 68 cortical regions, or between electrodes.
+
+    A window is (bands, nodes, nodes), with 0 on the diagonal. The cache holds each edge once.
+
+    Its keyword arguments are the keys of ``conf/features/connectome.yaml``.
+
+    Examples:
+        >>> feature = features.Connectome(space="sensor")
+    """
+
+    defaults = "features/connectome"
 
     space: Literal["source", "sensor"]
     measure: Literal["plv", "ciplv"]
@@ -80,6 +94,12 @@ class Connectome(Extractor):
     def cache_identity(self) -> dict[str, Any]:
         # As a list, because the order of the bands decides the rows.
         return {**super().cache_identity(), "bands": list(self.bands.items()), "template": self._template}
+
+    def describe(self, cite: Citations) -> str:
+        measure = f"{'corrected imaginary ' * (self.measure == 'ciplv')}phase locking value"
+        regions = "68 Desikan-Killiany regions (weighted minimum norm on a template head)"
+        nodes = regions if self.space == "source" else "electrodes"
+        return f"the {measure} between {nodes} in {describe_bands(self.bands)} {cite(KABBARA)}"
 
     def extract(self, clean: CleanSignal) -> Iterator[np.ndarray]:
         if fault := self._too_few(clean.channels):

@@ -8,16 +8,26 @@ from scipy.fft import irfft, rfft, rfftfreq
 
 from mddnet.errors import UserError
 from mddnet.features.banded import window_batches
-from mddnet.features.base import Extractor, Layout
+from mddnet.features.base import Extractor
+from mddnet.features.layout import Layout
 from mddnet.preprocess.clean import CleanSignal
 from mddnet.preprocess.settings import Preprocessing
+from mddnet.words import Citations
 
 # In square microvolts, far below any amplifier's noise: even a flat window is positive definite.
 _VARIANCE_FLOOR = 1e-8
 
 
 class Covariance(Extractor):
-    """One row is (channels, channels), positive definite, in square microvolts."""
+    """Spatial covariance in square microvolts. A window is (channels, channels), and positive definite.
+
+    Its keyword arguments are the keys of ``conf/features/covariance.yaml``.
+
+    Examples:
+        >>> matrices = features.Covariance().transform(preprocess.Preprocessing().apply(raws[0]))
+    """
+
+    defaults = "features/covariance"
 
     shrinkage: float = Field(ge=1e-4, le=1)
     max_hz: PositiveFloat | None
@@ -28,6 +38,9 @@ class Covariance(Extractor):
 
     def layout(self, clean: CleanSignal) -> Layout:
         return {"channels": list(clean.channels)}
+
+    def describe(self, cite: Citations) -> str:
+        return "the covariance of the channels"
 
     def extract(self, clean: CleanSignal) -> Iterator[np.ndarray]:
         samples, identity = clean.window_samples, np.eye(len(clean.channels))

@@ -1,4 +1,4 @@
-"""The one interface that every model has."""
+"""A model's settings, and the interface of what is fitted from them."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
@@ -9,19 +9,81 @@ from typing import Any, ClassVar, Generic, TypeVar
 import numpy as np
 import pandas as pd
 
-from mddnet.features.base import Extractor, Layout
-from mddnet.models.sample import Sample
-from mddnet.settings import Settings, Task, lookup
+from mddnet.classes import Classes
+from mddnet.cohort.sample import Sample
+from mddnet.features.base import Extractor
+from mddnet.features.layout import Layout
+from mddnet.settings import Component, Task, lookup
+from mddnet.words import Citations
 
 # Named tables; each becomes findings/<name>.csv in the run folder.
 Findings = dict[str, pd.DataFrame]
 
 
-class ModelSettings(Settings):
+@dataclass(frozen=True)
+class Account:
+    """What a model's methods sentence may speak of.
+
+    Attributes:
+        features, trainer: Those sections of the run's configuration.
+        on_windows: The protocol made each window an example.
+        both_conditions: It was trained here, with eyes closed and open to choose from.
+    """
+
+    task: Task
+    classes: Classes
+    cite: Citations
+    features: Mapping[str, Any]
+    trainer: Mapping[str, Any]
+    on_windows: bool
+    both_conditions: bool
+
+    def by_task(self, for_classes: str, for_scores: str) -> str:
+        return for_classes if self.task == "classification" else for_scores
+
+
+class Model(Component):
+    """A method's settings, for either task. A model's module names its subclass ``MODEL``."""
+
+    # The `features.name` values that it can learn from; empty for any.
+    accepts: ClassVar[tuple[str, ...]] = ()
+    reads_features: ClassVar[bool] = True
+
     name: str
 
+    @abstractmethod
+    def build(self, task: Task, layout: Layout) -> "FittedModel":
+        """A new instance, to be fitted or loaded. It shares nothing with any other."""
 
-S = TypeVar("S", bound=ModelSettings)
+    @abstractmethod
+    def describe(self, account: Account) -> str:
+        """What follows "The model was" in a methods paragraph."""
+
+    def check(self, task: Task, extractor: Extractor, trainer: Mapping[str, Any]) -> None:
+        """Raise `UserError`, before the long work, if these settings do not go together."""
+
+    def cautions(self) -> list[str]:
+        """Sentences on settings that will not do what they seem to."""
+        return []
+
+    def trainer_arguments(self) -> dict[str, Any]:
+        """What it adds to the ``trainer`` section."""
+        return {}
+
+    def named_covariates(self) -> Sequence[str]:
+        """It is shown no others."""
+        return getattr(self, "covariates", ())
+
+    def covariates_to_predict(self) -> Sequence[str]:
+        """Those without which it cannot score a new recording."""
+        return ()
+
+
+def tuned(folds: int, choices: Sequence[object]) -> str:
+    return f". Its settings were tuned in {folds} inner folds of the training data" if len(choices) > 1 else ""
+
+
+S = TypeVar("S", bound=Model)
 
 
 @dataclass(frozen=True)
@@ -43,20 +105,18 @@ class FitContext:
         trainer: Arguments of `lightning.Trainer`.
         log_dir: This fit's TensorBoard series.
         after_epoch: Called with the epoch and the share of the fit that is done; the model can predict by then.
+        refitted: False where `conclude` is called on a model that has not been fitted, under ``refit=false``.
     """
 
     seed: int = 0
     trainer: Mapping[str, Any] = field(default_factory=dict)
     log_dir: Path | None = None
     after_epoch: Callable[[int, float], None] | None = None
+    refitted: bool = True
 
 
-class Model(ABC, Generic[S]):
-    """A method for either task. A model's module names its subclass ``MODEL``."""
-
-    settings_type: ClassVar[type[ModelSettings]]
-    # The `features.name` values that it can learn from; empty for any.
-    accepts: ClassVar[tuple[str, ...]] = ()
+class FittedModel(ABC, Generic[S]):
+    """The one interface that the cross-validation loop knows."""
 
     def __init__(self, settings: S, task: Task, layout: Layout) -> None:
         self.settings = settings
@@ -66,10 +126,6 @@ class Model(ABC, Generic[S]):
         self.history: list[dict[str, float]] = []
         # What the user should know about this fit, as sentences.
         self.notes: list[str] = []
-
-    @classmethod
-    def check(cls, settings: S, extractor: Extractor, trainer: Mapping[str, Any]) -> None:
-        """Raise `UserError`, before the long work, if these settings do not go together."""
 
     def fits_layout(self, layout: Layout) -> bool:
         """Whether the fitted model applies to features of this layout."""
@@ -85,7 +141,7 @@ class Model(ABC, Generic[S]):
 
     @abstractmethod
     def save(self, folder: Path) -> None:
-        """Write what was fitted into an existing folder, as safetensors or JSON; never a pickle."""
+        """Write what was fitted into an existing folder, as safetensors, JSON or skops; never a pickle."""
 
     @abstractmethod
     def load(self, folder: Path) -> None:
@@ -98,14 +154,13 @@ class Model(ABC, Generic[S]):
     def conclude(
         self, samples: Sequence[Sample], folds: Sequence[Fold], findings: Findings, context: FitContext
     ) -> Findings:
-        """Return the run's findings, given all folds'. Called on the model refitted on everyone, before `save`."""
+        """Return the run's findings, given all folds'. It is called after the refit, and before `save`."""
         return findings
 
 
-def model_class(name: object) -> type[Model]:
-    return lookup("models", name, "MODEL")
+def model_of(values: Mapping[str, object] | Model) -> Model:
+    return values if isinstance(values, Model) else lookup("models", values.get("name"), "MODEL")(**values)
 
 
-def make_model(values: Mapping[str, object], task: Task, layout: Layout) -> Model:
-    kind = model_class(values.get("name"))
-    return kind(kind.settings_type.parse(values, "model"), task, layout)
+def make_model(values: Mapping[str, object], task: Task, layout: Layout) -> FittedModel:
+    return model_of(values).build(task, layout)

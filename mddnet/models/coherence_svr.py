@@ -7,16 +7,37 @@ import pandas as pd
 from pydantic import NonNegativeFloat, PositiveFloat
 from scipy.stats import false_discovery_control, spearmanr
 
-from mddnet.models.base import Findings, FitContext, Fold, ModelSettings
+from mddnet.cohort.sample import Sample
+from mddnet.features.global_coherence import TRAMBAIOLLI
+from mddnet.features.layout import Layout
+from mddnet.models.base import Account, Findings, FitContext, Fold, Model
 from mddnet.models.classical.learners import Learner, SupportVectors
 from mddnet.models.classical.rows import TrainingRows
-from mddnet.models.classical.vector_model import VectorModel
-from mddnet.models.sample import Sample
+from mddnet.models.classical.vector_model import FittedOnVectors
+from mddnet.settings import Task
 
 
-class CoherenceSvrSettings(ModelSettings):
+class CoherenceSvr(Model):
+    """A linear support vector machine on global coherence, (bands,), after Trambaiolli and Biazoli (2020).
+
+    Its keyword arguments are the keys of ``conf/model/coherence_svr.yaml``.
+
+    Examples:
+        >>> model = models.CoherenceSvr(c=10)
+    """
+
+    defaults = "model/coherence_svr"
+    accepts = ("global_coherence",)
+
     c: PositiveFloat
     epsilon: NonNegativeFloat
+
+    def build(self, task: Task, layout: Layout) -> "FittedCoherenceSvr":
+        return FittedCoherenceSvr(self, task, layout)
+
+    def describe(self, account: Account) -> str:
+        kind = account.by_task("machine", "regression")
+        return f"a linear support vector {kind} (C = {self.c:g}) {account.cite(TRAMBAIOLLI)}"
 
 
 def band_correlations(people: TrainingRows) -> pd.DataFrame:
@@ -30,10 +51,7 @@ def band_correlations(people: TrainingRows) -> pd.DataFrame:
     return pd.DataFrame({"spearman": spearman, "p": p, "p_fdr": p_fdr})
 
 
-class CoherenceSvr(VectorModel[CoherenceSvrSettings]):
-    settings_type = CoherenceSvrSettings
-    accepts = ("global_coherence",)
-
+class FittedCoherenceSvr(FittedOnVectors[CoherenceSvr]):
     def choose(self, rows: TrainingRows, seed: int) -> Learner:
         return SupportVectors("linear", self.settings.c, self.settings.epsilon)
 

@@ -5,15 +5,38 @@ from pathlib import Path
 
 import numpy as np
 
-from mddnet.models.base import FitContext, Model, ModelSettings
+from mddnet.cohort.sample import Sample
+from mddnet.features.layout import Layout
+from mddnet.models.base import Account, FitContext, FittedModel, Model
 from mddnet.models.classical.predictor import load_arrays, save_arrays
-from mddnet.models.sample import Sample
+from mddnet.settings import Task
 
 _FILE = "prior.safetensors"
 
 
-class Dummy(Model[ModelSettings]):
-    settings_type = ModelSettings
+class Dummy(Model):
+    """A constant that ignores the EEG: the training people's share of cases, or their mean score.
+
+    Its keyword arguments are the keys of ``conf/model/dummy.yaml``.
+
+    Examples:
+        >>> run = mddnet.cross_validate(models.Dummy(), cohort)
+    """
+
+    defaults = "model/dummy"
+
+    reads_features = False
+
+    def build(self, task: Task, layout: Layout) -> "FittedDummy":
+        return FittedDummy(self, task, layout)
+
+    def describe(self, account: Account) -> str:
+        return (
+            f"a constant: the training people's {account.by_task(f'share of {account.classes.group(1)}', 'mean score')}"
+        )
+
+
+class FittedDummy(FittedModel[Model]):
     value: float
 
     def fit(self, samples: Sequence[Sample], context: FitContext) -> None:

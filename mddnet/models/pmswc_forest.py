@@ -3,19 +3,27 @@
 from pydantic import Field, PositiveInt
 
 from mddnet.models.classical.learners import Forest, Learner
-from mddnet.models.classical.pmswc_model import PmswcModel, PmswcModelSettings
+from mddnet.models.classical.pmswc_model import BandMeansModel
 
 
-class ForestSettings(PmswcModelSettings):
+class PmswcForest(BandMeansModel):
+    """A random forest on each person's mean P-MSWC, (bands, pairs).
+
+    Its keyword arguments are the keys of ``conf/model/pmswc_forest.yaml``.
+
+    Examples:
+        >>> model = models.PmswcForest(trees=500)
+    """
+
+    defaults = "model/pmswc_forest"
+
+    estimator = "a random forest"
+
     trees: PositiveInt
     min_leaf: tuple[PositiveInt, ...] = Field(min_length=1)
 
     def candidates(self) -> list[Learner]:
         return [Forest(self.trees, "sqrt", min_leaf) for min_leaf in self.min_leaf]
-
-
-class PmswcForest(PmswcModel):
-    settings_type = ForestSettings
 
 
 MODEL = PmswcForest

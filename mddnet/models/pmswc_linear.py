@@ -7,12 +7,13 @@ import numpy as np
 from pydantic import PositiveFloat
 from sklearn.linear_model import Ridge
 
-from mddnet.features.pmswc.rows import LOG_FLOOR, pairs_of
-from mddnet.models.base import FitContext, ModelSettings
+from mddnet.cohort.sample import Sample, joined_by_person
+from mddnet.features.layout import LOG_FLOOR, Layout, pairs_of
+from mddnet.models.base import Account, FitContext, Model
 from mddnet.models.classical.learners import Fit, Learner
 from mddnet.models.classical.rows import TrainingRows
-from mddnet.models.classical.vector_model import VectorModel
-from mddnet.models.sample import Sample, joined_by_person
+from mddnet.models.classical.vector_model import FittedOnVectors
+from mddnet.settings import Task
 
 # The logistic curve that touches a straight line of probability at one half.
 _LOGIT_SLOPE = 4
@@ -40,14 +41,29 @@ class UnitRidge(Learner):
         }
 
 
-class PmswcLinearSettings(ModelSettings):
-    penalty: PositiveFloat
+class PmswcLinear(Model):
+    """The CNN's yardstick: ridge regression on each person's mean log MSWC, (frequencies, pairs).
 
+    Its keyword arguments are the keys of ``conf/model/pmswc_linear.yaml``.
 
-class PmswcLinear(VectorModel[PmswcLinearSettings]):
-    settings_type = PmswcLinearSettings
+    Examples:
+        >>> model = models.PmswcLinear(penalty=1)
+    """
+
+    defaults = "model/pmswc_linear"
     accepts = ("pmswc",)
 
+    penalty: PositiveFloat
+
+    def build(self, task: Task, layout: Layout) -> "FittedPmswcLinear":
+        return FittedPmswcLinear(self, task, layout)
+
+    def describe(self, account: Account) -> str:
+        measure = {"sum": "P-MSWC", "plv": "phase locking"}.get(account.features["fusion"], "coherence")
+        return f"a ridge regression (penalty {self.penalty:g}) on each person's z-scored mean log {measure} alone"
+
+
+class FittedPmswcLinear(FittedOnVectors[PmswcLinear]):
     def vectors(self, samples: Sequence[Sample]) -> np.ndarray:
         """The last part is MSWC where PLV is stacked with it."""
         return np.stack([pairs_of(sample.mapped(_logarithm).mean()[-1], self.layout).ravel() for sample in samples])

@@ -5,20 +5,28 @@ from typing import Literal
 from pydantic import Field, NonNegativeFloat, PositiveFloat
 
 from mddnet.models.classical.learners import Learner, SupportVectors
-from mddnet.models.classical.pmswc_model import PmswcModel, PmswcModelSettings
+from mddnet.models.classical.pmswc_model import BandMeansModel
 
 
-class SvmSettings(PmswcModelSettings):
+class PmswcSvm(BandMeansModel):
+    """A support vector machine on each person's mean P-MSWC, (bands, pairs).
+
+    Its keyword arguments are the keys of ``conf/model/pmswc_svm.yaml``.
+
+    Examples:
+        >>> model = models.PmswcSvm(kernel="linear")
+    """
+
+    defaults = "model/pmswc_svm"
+
+    estimator = "a support vector machine"
+
     kernel: Literal["linear", "rbf"]
     c: tuple[PositiveFloat, ...] = Field(min_length=1)
     epsilon: NonNegativeFloat
 
     def candidates(self) -> list[Learner]:
         return [SupportVectors(self.kernel, c, self.epsilon) for c in self.c]
-
-
-class PmswcSvm(PmswcModel):
-    settings_type = SvmSettings
 
 
 MODEL = PmswcSvm

@@ -5,14 +5,20 @@ from pathlib import Path
 
 import numpy as np
 
-from mddnet.models.base import FitContext
+from mddnet.cohort.sample import Sample
+from mddnet.features.layout import Layout
+from mddnet.models.base import Account, FitContext
 from mddnet.models.classical.learners import Learner
 from mddnet.models.classical.predictor import load_arrays, save_arrays
 from mddnet.models.classical.rows import TrainingRows
-from mddnet.models.classical.vector_model import PenalisedSettings, VectorModel
-from mddnet.models.sample import Sample
+from mddnet.models.classical.vector_model import FittedOnVectors, PenalisedModel
+from mddnet.settings import Task
 
 _FILE = "tangent_space.safetensors"
+_BARACHANT = (
+    "Barachant, Bonnet, Congedo and Jutten 2012, IEEE Transactions on Biomedical Engineering 59:920, "
+    "doi:10.1109/TBME.2011.2172210"
+)
 _MAX_STEPS = 50
 _TOLERANCE = 1e-7
 
@@ -54,9 +60,26 @@ def tangent_vectors(covariances: np.ndarray, whitener: np.ndarray) -> np.ndarray
     return logarithm[:, first, second] * np.where(first == second, 1, np.sqrt(2))
 
 
-class Riemann(VectorModel[PenalisedSettings]):
-    settings_type = PenalisedSettings
+class Riemann(PenalisedModel):
+    """Logistic or ridge regression on (channels, channels) covariances, in their tangent space.
+
+    Its keyword arguments are the keys of ``conf/model/riemann.yaml``.
+
+    Examples:
+        >>> run = mddnet.cross_validate(models.Riemann(), cohort)
+    """
+
+    defaults = "model/riemann"
     accepts = ("covariance",)
+
+    def build(self, task: Task, layout: Layout) -> "FittedRiemann":
+        return FittedRiemann(self, task, layout)
+
+    def describe(self, account: Account, space: str = "") -> str:
+        return super().describe(account, f" in the Riemannian tangent space {account.cite(_BARACHANT)}")
+
+
+class FittedRiemann(FittedOnVectors[PenalisedModel]):
     whitener: np.ndarray
 
     def fit(self, samples: Sequence[Sample], context: FitContext) -> None:

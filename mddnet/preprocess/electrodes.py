@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import mne
 import numpy as np
 
-from mddnet.datasets.reading.gaps import true_runs
+from mddnet.io.recordings.gaps import true_runs
 from mddnet.preprocess.stretches import robust_sd
 
 Span = tuple[int, int]

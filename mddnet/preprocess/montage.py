@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mddnet.datasets.channels import EAR_CHANNELS, template_positions
-from mddnet.datasets.signal import Signal
 from mddnet.errors import RecordingError
+from mddnet.io.channels import EAR_CHANNELS, template_positions
+from mddnet.io.signal import Signal
 from mddnet.preprocess.electrodes import Span, find_dropouts, find_noisy, interpolation_weights
 from mddnet.preprocess.filters import filter_rows, rate_ratio
 from mddnet.preprocess.reference import ear_pair, reference_electrode, rereference

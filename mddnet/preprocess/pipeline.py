@@ -1,7 +1,7 @@
 """The steps of preprocessing, in order."""
 
-from mddnet.datasets.signal import Signal
 from mddnet.errors import RecordingError
+from mddnet.io.signal import Signal
 from mddnet.preprocess.asr import asr
 from mddnet.preprocess.clean import CleanSignal
 from mddnet.preprocess.eog import regress_eog
@@ -11,7 +11,7 @@ from mddnet.preprocess.quality import mains_power, signal_figures
 from mddnet.preprocess.settings import Preprocessing
 from mddnet.preprocess.stretches import energy
 from mddnet.preprocess.wavelet_ica import wavelet_ica
-from mddnet.preprocess.windows import Windows, choose_windows
+from mddnet.preprocess.windows import WindowChoice, choose_windows
 
 Quality = dict[str, float | str | None]
 
@@ -97,7 +97,7 @@ def _remove_artifacts(montage: Montage, signal: Signal, settings: Preprocessing)
     return quality, notes
 
 
-def _count_windows(windows: Windows, settings: Preprocessing) -> int:
+def _count_windows(windows: WindowChoice, settings: Preprocessing) -> int:
     count = sum(map(len, windows.starts))
     if count >= settings.min_windows:
         return count

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.signal import periodogram
 
-from mddnet.datasets.signal import Signal
+from mddnet.io.signal import Signal
 from mddnet.preprocess.stretches import MICROVOLT, robust_sd, sample_seconds
 
 _SECONDS_MEASURED = 120

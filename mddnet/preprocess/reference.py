@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mddnet.datasets.channels import EAR_CHANNELS, EAR_PAIRS
-from mddnet.datasets.signal import Signal
+from mddnet.io.channels import EAR_CHANNELS, EAR_PAIRS
+from mddnet.io.signal import Signal
 from mddnet.preprocess.electrodes import interpolation_weights
 from mddnet.preprocess.stretches import robust_sd, sample_seconds
 

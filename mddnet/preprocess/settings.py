@@ -1,24 +1,40 @@
 """The keys of ``conf/preprocess``."""
 
-from typing import Any, ClassVar, Literal, Self
+from collections.abc import Mapping
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
 
 from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt, field_validator, model_validator
 
-from mddnet.datasets.channels import canonical_name
-from mddnet.settings import Settings
+from mddnet.io.channels import canonical_name
+from mddnet.io.source import Source
+from mddnet.preprocess.clean import CleanSignal
+from mddnet.presets import preset
+from mddnet.settings import Component
+
+if TYPE_CHECKING:
+    from mne.io import BaseRaw
 
 
-class Preprocessing(Settings):
-    """Frequencies are in Hz. A run settles ``channels: all`` and ``notch: auto`` for its whole cohort.
+class Preprocessing(Component):
+    """Filtering, cleaning and windowing. Frequencies are in Hz.
 
-    ``channels: auto`` and ``high_hz: auto`` are read as ``auto_channels`` and ``auto_high_hz``, which a run may then
-    adapt to its cohort. Where the user gave a value, its ``auto_`` field is None.
+    A run decides ``channels``, ``high_hz`` and ``notch`` for its whole cohort where they are ``"auto"``.
+
+    Its keyword arguments are the keys of ``conf/preprocess/default.yaml``.
+
+    Examples:
+        >>> clean = preprocess.Preprocessing(high_hz=40, asr_cutoff=None).apply(raws[0])
     """
+
+    defaults = "preprocess/default"
 
     # Raise it whenever the output changes: it is part of the cache key.
     version: ClassVar[int] = 2
 
     channels: Literal["all"] | tuple[str, ...]
+    # `auto` is read as the value of its auto_ key. Where the user gave a value, that key becomes None.
     auto_channels: tuple[str, ...] | None = Field(exclude=True)
     flat_uv: NonNegativeFloat
     noisy_z: PositiveFloat | None
@@ -97,6 +113,22 @@ class Preprocessing(Settings):
             )
         return self
 
+    def section(self) -> dict[str, Any]:
+        keys, usual = super().section(), preset("preprocess", "default")
+        for key in ("channels", "high_hz"):
+            is_auto = getattr(self, f"auto_{key}") is not None
+            keys |= {key: "auto", f"auto_{key}": keys[key]} if is_auto else {f"auto_{key}": usual[f"auto_{key}"]}
+        return keys
+
+    def apply(self, recording: "BaseRaw | str | Path") -> CleanSignal:
+        """Clean one file or mne Raw. With no cohort, ``auto`` means the usual band and electrodes, and both mains."""
+        from mddnet.io.raws import as_path
+        from mddnet.io.recordings import read_signal
+        from mddnet.preprocess.pipeline import preprocess
+
+        with TemporaryDirectory() as folder:
+            return preprocess(read_signal(Source(as_path(recording, Path(folder)))), self)
+
     @property
     def window_samples(self) -> int:
         return max(1, round(self.window_seconds * self.sfreq))
@@ -106,3 +138,7 @@ class Preprocessing(Settings):
         if self.reject_uv is not None:
             return self  # Which windows pass depends on how they were cleaned.
         return self.model_copy(update={"eog_regression": False, "asr_cutoff": None, "ica_threshold": None})
+
+
+def preprocessing_of(values: Mapping[str, Any] | Preprocessing) -> Preprocessing:
+    return values if isinstance(values, Preprocessing) else Preprocessing(**values)

@@ -11,7 +11,7 @@ from mddnet.preprocess.stretches import MICROVOLT
 
 
 @dataclass(frozen=True)
-class Windows:
+class WindowChoice:
     """``starts`` has one array a stretch, in multiples of ``grid``. ``rejected_share`` does not count the cap."""
 
     starts: tuple[np.ndarray, ...]
@@ -35,7 +35,7 @@ def _accepted(stretch: np.ndarray, size: int, step: int, retry: int, limit: floa
     return np.array(starts, dtype=np.int64)
 
 
-def choose_windows(stretches: Sequence[np.ndarray], settings: Preprocessing) -> Windows:
+def choose_windows(stretches: Sequence[np.ndarray], settings: Preprocessing) -> WindowChoice:
     """The first ``max_windows`` windows that lie within one stretch and within ``reject_uv``."""
     size = settings.window_samples
     step = max(1, round(size * (1 - settings.window_overlap)))
@@ -52,4 +52,6 @@ def choose_windows(stretches: Sequence[np.ndarray], settings: Preprocessing) -> 
         kept.append(starts[:room])
         room -= len(kept[-1])
     covered = sum(size + np.minimum(np.diff(starts), size).sum() for starts in kept if len(starts))
-    return Windows(tuple(kept), math.gcd(step, retry), 1 - total / max(possible, 1), float(covered / settings.sfreq))
+    return WindowChoice(
+        tuple(kept), math.gcd(step, retry), 1 - total / max(possible, 1), float(covered / settings.sfreq)
+    )

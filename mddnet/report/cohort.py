@@ -6,8 +6,9 @@ from dataclasses import replace
 import pandas as pd
 
 from mddnet.report.files import RunFiles
-from mddnet.report.tables import Table, from_frame
-from mddnet.report.words import MISSING, cell, counted, number
+from mddnet.report.tables import PageTable, from_frame
+from mddnet.report.words import MISSING, cell, number
+from mddnet.words import counted
 
 _QUALITY = {
     "file_seconds": "Recording length (s)",
@@ -29,7 +30,7 @@ def cohort_sentence(run: RunFiles) -> str:
     return f"{len(run.used):,} of {counted(len(run.cohort), 'recording')} were used, from {people}."
 
 
-def cohort_tables(run: RunFiles) -> Iterator[Table]:
+def cohort_tables(run: RunFiles) -> Iterator[PageTable]:
     if "subject" not in run.cohort or run.kind == "recordings":
         return
     groups = {"Everyone": run.used}
@@ -37,7 +38,7 @@ def cohort_tables(run: RunFiles) -> Iterator[Table]:
         groups = {name: run.used[run.used["target"] == value] for value, name in run.classes.labels.items()}
     columns = pd.DataFrame({name: _describe(run, rows) for name, rows in groups.items()})
     rows = [[str(label), *row] for label, row in columns.iterrows() if set(row) != {MISSING}]
-    yield Table("People and recordings", ["", *groups], rows, "Recordings are given as median (lowest to highest).")
+    yield PageTable("People and recordings", ["", *groups], rows, "Recordings are given as median (lowest to highest).")
     left_out = run.cohort.drop(run.used.index)
     if len(left_out):
         yield from_frame("Left out", left_out.reindex(columns=["subject", "file", "reason"]), "cohort.csv")

@@ -47,9 +47,17 @@ class RunFiles:
         return Classes(**self.record.get("classes", {}))
 
     @property
+    def learnt_classes(self) -> Classes:
+        """A saved model may have learnt other classes than those it is tested on."""
+        return Classes(**self.record.get("predicts", vars(self.classes)))
+
+    @property
     def probability(self) -> str:
-        """What a prediction is. A saved model may have learnt other classes than those it is tested on."""
-        return Classes(**self.record.get("predicts", vars(self.classes))).probability
+        return self.learnt_classes.probability
+
+    @property
+    def on_matrices(self) -> bool:
+        return self.record.get("on_matrices") or self.section("dataset").get("name") == "connectomes"
 
     @property
     def window_split(self) -> bool:

@@ -2,12 +2,12 @@
 
 from collections.abc import Callable
 
-from mddnet.evaluation.audits.scoring import listed
+from mddnet.errors import UserError
 from mddnet.evaluation.metrics import RESAMPLES, THRESHOLD
+from mddnet.evaluation.protocols import make_protocol
 from mddnet.report import recipe
-from mddnet.report.citations import Citations
 from mddnet.report.files import RunFiles
-from mddnet.report.words import counted
+from mddnet.words import Citations, counted, listed
 
 _COMPARISON = (
     f"Intervals are 95% percentile intervals from {RESAMPLES:,} bootstrap resamples of people. For a paired "
@@ -26,19 +26,19 @@ def methods(run: RunFiles) -> tuple[str, list[str]]:
         _described("preprocess", lambda: recipe.preprocessing(run)),
         _described("features", lambda: recipe.features(run, cite)),
         _described("model", lambda: recipe.model(run, cite)),
-        _protocol(run),
+        _described("protocol", lambda: _protocol(run)),
         _intervals(run),
         _tests(run),
         _software(run),
     ]
-    return " ".join(filter(None, sentences)), cite.cited
+    return " ".join(filter(None, sentences)), list(cite)
 
 
 def _described(section: str, describe: Callable[[], str]) -> str:
     """A configuration from another version of mddnet may have other keys, which must not cost the page."""
     try:
         return describe()
-    except (KeyError, TypeError):
+    except (KeyError, TypeError, UserError):
         return f"The configuration below gives the '{section}' settings."
 
 
@@ -74,7 +74,6 @@ def _group(run: RunFiles, target: int, count: int) -> str:
 
 
 def _protocol(run: RunFiles) -> str:
-    keys = run.section("protocol")
     aim = "The group" if run.task == "classification" else f"The target, {run.target_name},"
     if run.kind != "train":
         seen = run.people_in_training
@@ -82,17 +81,7 @@ def _protocol(run: RunFiles) -> str:
             "The model had been trained beforehand, and was applied with its saved preprocessing and nothing refitted."
             + (f" Its training set held recordings of {seen:,} of these people." if seen else "")
         )
-    if run.window_split:
-        return (
-            f"{aim} was predicted for a random {keys['test_share']:.0%} of the windows, so the same people were in the "
-            "training and test sets, and the figures do not estimate performance on a new person."
-        )
-    if keys.get("name") == "subject_kfold":
-        repeats = f", repeated {keys['repeats']} times with metrics averaged" if keys["repeats"] > 1 else ""
-        how = f"stratified {keys['folds']}-fold cross-validation over people{repeats}"
-    else:
-        how = f"leave-one-{'person' if keys.get('name') == 'loso' else 'dataset'}-out cross-validation"
-    return f"{aim} was predicted in {how}; all scaling, selection and tuning used training people only."
+    return f"{aim} was predicted {make_protocol(run.section('protocol')).describe()}."
 
 
 def _intervals(run: RunFiles) -> str:

@@ -2,9 +2,10 @@
 
 from dataclasses import dataclass
 
-from mddnet.evaluation.splits import SAME_PEOPLE_WARNING
+from mddnet.evaluation.protocols import SAME_PEOPLE_WARNING
 from mddnet.report.files import RunFiles
-from mddnet.report.words import LEADING, MISSING, counted, metric_name, number, span
+from mddnet.report.words import LEADING, MISSING, metric_name, number, span
+from mddnet.words import counted
 
 
 @dataclass(frozen=True)

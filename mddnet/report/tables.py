@@ -46,7 +46,7 @@ _HEADINGS = {
 
 
 @dataclass(frozen=True)
-class Table:
+class PageTable:
     """``folded`` ones open on a click."""
 
     title: str
@@ -56,7 +56,7 @@ class Table:
     folded: bool = False
 
 
-def from_frame(title: str, frame: pd.DataFrame, source: str, note: str = "", most: int = _MOST_ROWS) -> Table:
+def from_frame(title: str, frame: pd.DataFrame, source: str, note: str = "", most: int = _MOST_ROWS) -> PageTable:
     """Any table, without its empty columns. ``source`` is the file that has all of it."""
     shown = frame.dropna(axis="columns", how="all").head(most)
     if len(frame) > most:
@@ -64,10 +64,10 @@ def from_frame(title: str, frame: pd.DataFrame, source: str, note: str = "", mos
     headings = [_HEADINGS.get(name, name[:1].upper() + name[1:].replace("_", " ")) for name in shown.columns]
     writers = [p_text if name in ("p", "p_fdr") else cell for name in shown.columns]
     rows = [[write(value) for write, value in zip(writers, row, strict=True)] for row in shown.itertuples(index=False)]
-    return Table(title, headings, rows, note, folded=len(rows) > _UNFOLDED_ROWS)
+    return PageTable(title, headings, rows, note, folded=len(rows) > _UNFOLDED_ROWS)
 
 
-def result_tables(run: RunFiles) -> Iterator[Table]:
+def result_tables(run: RunFiles) -> Iterator[PageTable]:
     if run.kind == "compare":
         yield from _comparison(run)
     elif run.kind == "recordings":
@@ -79,7 +79,7 @@ def result_tables(run: RunFiles) -> Iterator[Table]:
         yield from _published(run)
 
 
-def _metrics(run: RunFiles) -> Table:
+def _metrics(run: RunFiles) -> PageTable:
     people, windows, chance, best = (
         run.metrics.get(key) or {} for key in ("subject", "window", "chance", "best_epoch")
     )
@@ -97,10 +97,10 @@ def _metrics(run: RunFiles) -> Table:
     if best:
         columns[f"Best epoch ({cell(best.get('epoch'))})"] = [number(best.get(name), 4) for name in names]
         note += " The best epoch is the paper's convention: it is chosen on the test windows, so it is optimistic."
-    return Table("All metrics", list(columns), [list(row) for row in zip(*columns.values(), strict=True)], note)
+    return PageTable("All metrics", list(columns), [list(row) for row in zip(*columns.values(), strict=True)], note)
 
 
-def _published(run: RunFiles) -> Iterator[Table]:
+def _published(run: RunFiles) -> Iterator[PageTable]:
     published, rows = run.section("published"), []
     for figure in published.get("figures") or []:
         here = {"dataset": run.section("dataset").get("name"), "target": run.section("task").get("target")}
@@ -117,7 +117,9 @@ def _published(run: RunFiles) -> Iterator[Table]:
         )
     if rows:
         note = f"Published by {published.get('paper')}. The people, cleaning and folds here may differ from theirs."
-        yield Table("Beside the paper", ["Figure", "Over", "Published", "Measured here", "95% interval"], rows, note)
+        yield PageTable(
+            "Beside the paper", ["Figure", "Over", "Published", "Measured here", "95% interval"], rows, note
+        )
 
 
 def _measured(run: RunFiles, figure: dict[str, Any]) -> dict[str, Any]:
@@ -143,7 +145,7 @@ def _wide(table: pd.DataFrame, keys: list[str], value: str, metrics: list[str]) 
     return pd.DataFrame(rows, columns=[*keys, *metrics])
 
 
-def _comparison(run: RunFiles) -> Iterator[Table]:
+def _comparison(run: RunFiles) -> Iterator[PageTable]:
     if run.runs.empty:
         return
     runs, metrics = run.runs.rename(columns={"n_subjects": "people"}), leading_metrics(run.runs)
@@ -163,7 +165,7 @@ def _comparison(run: RunFiles) -> Iterator[Table]:
         yield from_frame("Runs that cannot be paired", others, "differences.csv")
 
 
-def audit_tables(run: RunFiles) -> Iterator[Table]:
+def audit_tables(run: RunFiles) -> Iterator[PageTable]:
     if facts := run.details("confounds").get("facts"):
         headings = [
             "Fact",
@@ -181,7 +183,7 @@ def audit_tables(run: RunFiles) -> Iterator[Table]:
             ]
             for row in facts
         ]
-        yield Table("Confounds", headings, rows, "The corrected p allows for having tried all of these facts.")
+        yield PageTable("Confounds", headings, rows, "The corrected p allows for having tried all of these facts.")
     if groups := run.details("subgroups").get("groups"):
         mean = f"Share of {run.classes.group(1)}" if run.task == "classification" else f"Mean {run.target_name}"
         metric = metric_name("balanced_accuracy" if run.task == "classification" else "r2")
@@ -194,10 +196,10 @@ def audit_tables(run: RunFiles) -> Iterator[Table]:
             ]
             for row in groups
         ]
-        yield Table("Results by sex and site", ["By", "Group", "People", mean, metric, METRICS["mae"]], rows)
+        yield PageTable("Results by sex and site", ["By", "Group", "People", mean, metric, METRICS["mae"]], rows)
 
 
-def group_tables(run: RunFiles) -> Iterator[Table]:
+def group_tables(run: RunFiles) -> Iterator[PageTable]:
     effect = f"the rank-biserial correlation, positive where the {run.classes.case} group is higher"
     # The files keep the column names of the first release.
     names = {"mean_mdd": f"Mean, {run.classes.case}", "mean_control": f"Mean, {run.classes.control}"}
@@ -210,7 +212,7 @@ def group_tables(run: RunFiles) -> Iterator[Table]:
         yield from_frame("Tests by edge, clearest first", edges, "findings/group_edges.csv", note, most=20)
 
 
-def finding_tables(run: RunFiles) -> Iterator[Table]:
+def finding_tables(run: RunFiles) -> Iterator[PageTable]:
     for name in dict.fromkeys([*_TITLES, *run.findings]):
         if (table := run.findings.get(name)) is not None and not name.startswith(_DRAWN):
             if name == "cpm_networks":

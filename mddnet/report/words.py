@@ -53,10 +53,6 @@ def cell(value: Any) -> str:
     return str(value)
 
 
-def counted(count: int, one: str, many: str | None = None) -> str:
-    return f"{count:,} {one if count == 1 else many or one + 's'}"
-
-
 def shortened(label: object, most: int = 36) -> str:
     """Keep the end, which is where paths and run names differ."""
     text = str(label)

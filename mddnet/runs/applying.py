@@ -4,24 +4,29 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from mddnet.datasets.folders import few
-from mddnet.datasets.survey import duplicate_groups
-from mddnet.runs.extraction import extract, layout_of
-from mddnet.runs.job import Shared
-from mddnet.runs.roster import Member, used
+from mddnet.cohort.extraction import extract, layout_of
+from mddnet.cohort.roster import Member, used
+from mddnet.cohort.survey import duplicate_groups
 from mddnet.runs.saved_model import SavedModel
 from mddnet.settings import Settings
+from mddnet.shared import Shared
 from mddnet.storage import digest
+from mddnet.words import few
 
 
 class Template(Settings):
     subjects_dir: Path | None
 
 
+def trusted(given: Any) -> list[str]:
+    """One package's name, several, or None."""
+    return [given] if isinstance(given, str) else [str(name) for name in given or ()]
+
+
 def open_model(config: Mapping[str, Any]) -> SavedModel:
     template = Template.parse(config["features"], "features")
     run = Path(str(config["run"])).expanduser()
-    return SavedModel.load(run, template.subjects_dir)
+    return SavedModel.load(run, template.subjects_dir, trusted(config.get("trust")))
 
 
 def full_config(config: Mapping[str, Any], saved: SavedModel, members: Sequence[Member]) -> dict[str, Any]:

@@ -14,8 +14,8 @@ import pandas as pd
 from mddnet.errors import UserError
 from mddnet.evaluation.metrics import HEADLINE, bootstrap, by_person, interval, mean_score
 from mddnet.runs.folder import RunFolder, deciding_settings, flatten, say_finished
-from mddnet.runs.job import Shared
 from mddnet.runs.summary import figure, print_result, print_table, span
+from mddnet.shared import Shared
 from mddnet.storage import digest, read_csv, read_json, write_csv
 
 _DIFFERENCE_COLUMNS = ["run_a", "run_b", "metric", "difference", "low", "high", "paired", "reason"]

@@ -5,18 +5,18 @@ from functools import partial
 
 from rich.filesize import decimal
 
-from mddnet.classes import Classes
+from mddnet.cohort.extraction import Recipe, attach, common_layout, describe, extract, prepared
+from mddnet.cohort.roster import Member, name_left_out, used
+from mddnet.cohort.study import Study
+from mddnet.cohort.workers import run_cached
 from mddnet.console import say
-from mddnet.datasets.base import Source
-from mddnet.datasets.reading import read_signal
 from mddnet.features.cache import Cache, Content
+from mddnet.io.recordings import read_signal
+from mddnet.io.source import Source
 from mddnet.preprocess.settings import Preprocessing
-from mddnet.runs.extraction import Recipe, attach, common_layout, describe, extract, prepared
-from mddnet.runs.job import Shared, TrainJob
-from mddnet.runs.roster import Member, checked_splits, name_left_out, used
-from mddnet.runs.screening import settle
+from mddnet.runs.job import TrainJob
 from mddnet.runs.summary import describe_cohort, print_table
-from mddnet.runs.workers import run_cached
+from mddnet.shared import Shared
 
 
 def _checked(source: Source, preprocessing: Preprocessing) -> Content:
@@ -47,12 +47,12 @@ def _cache_bytes(members: Sequence[Member], recipe: Recipe, shared: Shared) -> i
     return round(total * len(used(members)) / len(checked))
 
 
-def dry_run(job: TrainJob, members: Sequence[Member], classes: Classes) -> None:
-    preprocessing = settle(job.preprocessing, members, job.extractor.any_montage).for_dry_run()
-    recipe = Recipe(preprocessing, job.extractor, job.shared.cache_dir)
+def dry_run(job: TrainJob, study: Study) -> None:
+    members, classes, preprocessing = study.members, study.cohort.classes, study.preprocessing.for_dry_run()
+    recipe = Recipe(preprocessing, study.extractor, job.shared.cache_dir)
     _check_quality(members, recipe, job.shared.workers)
     if matrices := [member for member in used(members) if member.recording.source.kind == "matrix"]:
-        extract(matrices, preprocessing, job.extractor, job.shared)
+        extract(matrices, preprocessing, study.extractor, job.shared)
         common_layout(matrices)
     rows = [
         (m.recording.subject, m.recording.file, m.recording.condition or "-", f"{m.target:g}") for m in used(members)
@@ -61,7 +61,7 @@ def dry_run(job: TrainJob, members: Sequence[Member], classes: Classes) -> None:
         f"Would use {describe_cohort(members, classes)}", ("subject", "file", "condition", job.goal.target), rows
     )
     name_left_out(members, "Would leave out")
-    checked_splits(members, job, classes)
+    job.splits(study)
     downloads = {member.recording.file: member.recording.download_bytes for member in used(members)}
     if n_bytes := sum(downloads.values()):
         say(f"Disk space for downloads: {decimal(n_bytes)}. Their quality and duplicates are checked once fetched.")

@@ -1,6 +1,6 @@
 """External validation: a saved model on another labelled cohort, with nothing refitted."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -8,21 +8,24 @@ from typing import Any
 from pydantic import PositiveFloat
 
 from mddnet.classes import Classes
+from mddnet.cohort import roster
+from mddnet.cohort.goal import Goal
+from mddnet.cohort.screening import cohort_mains, drop_duplicates, take_surveys
 from mddnet.console import say
 from mddnet.datasets.base import Cohort, make_dataset
 from mddnet.errors import UserError
 from mddnet.evaluation.audits import AuditCase, AuditSettings
 from mddnet.evaluation.loop import prediction_table
 from mddnet.migration import upgraded
-from mddnet.runs import roster
 from mddnet.runs.applying import full_config, make_features, model_warnings, open_model, seen_in_training
 from mddnet.runs.folder import RunFolder, say_finished
-from mddnet.runs.job import Goal, Shared
 from mddnet.runs.results import metric_warnings, metrics_of, write_audits
-from mddnet.runs.screening import cohort_mains, drop_duplicates, take_surveys
+from mddnet.runs.saved_model import model_folder
 from mddnet.runs.summary import cohort_warnings, describe_cohort, print_result
 from mddnet.settings import Settings
-from mddnet.storage import write_csv, write_json
+from mddnet.shared import Shared
+from mddnet.storage import read_csv, write_csv, write_json
+from mddnet.words import counted, few
 
 PROTOCOL = "external"
 
@@ -84,6 +87,22 @@ def _same_dataset_warnings(trained: Sequence[Mapping[str, Any]], cohort: Cohort)
     ]
 
 
+def _shared_id_warnings(run: Path, subjects: Iterable[str]) -> list[str]:
+    """A model alone holds no ids, so this needs its run folder."""
+    table = model_folder(run).parent / "cohort.csv"
+    if not (table.is_file() and table.with_name("run.json").is_file()):
+        return []
+    trained = read_csv(table).query("used")["subject"]
+    # A combined cohort puts its member's name before an id.
+    known = {subject.rpartition("/")[2].casefold() for subject in trained}
+    if not (shared := [subject for subject in subjects if subject.rpartition("/")[2].casefold() in known]):
+        return []
+    return [
+        f"{counted(len(shared), 'id is', 'ids are')} in the training cohort too: {few(shared, 20)}. If they are the "
+        "same people, this is no independent test."
+    ]
+
+
 def validate(config: Mapping[str, Any]) -> Path:
     shared, saved = Shared.of(config), open_model(config)
     audit = AuditSettings.parse(config["audit"], "audit")
@@ -129,6 +148,7 @@ def validate(config: Mapping[str, Any]) -> Path:
                 *model_warnings(saved, list(used.loc[used["in_training"], "file"]), unlike),
                 *([converted] if goal.target != saved.goal.target else []),
                 *(_class_warnings(saved.classes, classes) if goal.name == "classification" else []),
+                *_shared_id_warnings(Path(str(config["run"])).expanduser(), people["subject"]),
                 *_same_dataset_warnings(saved.about, cohort),
                 *_condition_warnings(saved.conditions, roster.conditions_of(members)),
                 *cohort_warnings(cohort, members),

@@ -21,7 +21,7 @@ from mddnet.storage import PARTIAL_SUFFIX, digest, plain, read_json, write_json,
 
 FORMAT = 1
 # Keys that decide where and how fast a run is made, but nothing in it.
-_OPERATIONAL_KEYS = ("output_dir", "cache_dir", "overwrite", "workers", "versions")
+_OPERATIONAL_KEYS = ("output_dir", "cache_dir", "overwrite", "workers", "versions", "trust")
 _LIBRARIES = ("numpy", "scipy", "pandas", "mne", "mne-denoise", "ssqueezepy", "scikit-learn", "torch", "lightning")
 _OWN_FILES = (
     *("config.yaml", "cohort.csv", "splits.csv", "predictions.csv", "window_predictions.csv", "validation.csv"),
@@ -187,6 +187,8 @@ class RunFolder:
         new, old = map(deciding_settings, comparable(config, self._config_if_readable()))
         if not old:
             return ""
+        if old | {"code": None} == new | {"code": None} and old != new:
+            return " that was made with another version of your code"
         # `inputs` is evaluate.py's digest of the model and files. A group's name explains more than its keys do.
         keys = [key for key in old | new if key != "inputs" and old.get(key) != new.get(key)]
         keys.sort(key=lambda key: (key != "model.name", not key.endswith(".name"), key not in old or key not in new))

@@ -7,11 +7,11 @@ from typing import Any
 
 import pandas as pd
 
+from mddnet.cohort.goal import Goal
 from mddnet.evaluation.audits import AuditCase, AuditSettings, run_audits
 from mddnet.evaluation.metrics import chance_levels, subject_metrics, window_metrics
-from mddnet.evaluation.splits import SAME_PEOPLE_WARNING
+from mddnet.evaluation.protocols import SAME_PEOPLE_WARNING
 from mddnet.runs.folder import FORMAT
-from mddnet.runs.job import Goal
 from mddnet.storage import write_json
 
 _FEW_PEOPLE = 100
@@ -50,7 +50,7 @@ def _exact_interval(name: str, all_right: bool, count: int) -> str:
 
 def metric_warnings(metrics: dict[str, Any], people: pd.DataFrame) -> Iterator[str]:
     """What would mislead a reader of these figures. ``people`` is ``predictions.csv``."""
-    if metrics["protocol"] == "window_holdout":
+    if "subject" not in metrics:
         yield SAME_PEOPLE_WARNING
     figures = metrics.get("subject", {})
     if flat := [name for name, one in figures.items() if one["low"] == one["high"] and one["value"] in (0, 1)]:

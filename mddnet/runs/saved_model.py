@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
+from zipfile import BadZipFile
 
 import numpy as np
 from safetensors import SafetensorError
@@ -11,24 +12,25 @@ from safetensors.numpy import load_file, save
 
 from mddnet import __version__
 from mddnet.classes import Classes
-from mddnet.datasets.reading import READER_VERSION
+from mddnet.cohort.goal import Goal
 from mddnet.errors import UserError
 from mddnet.evaluation.novelty import Reference
 from mddnet.features.base import Extractor, make_extractor
+from mddnet.io.recordings import READER_VERSION
 from mddnet.migration import ADDED_TO_MODELS, upgraded
-from mddnet.models.base import Model, make_model
+from mddnet.models.base import FittedModel, model_of
 from mddnet.preprocess.settings import Preprocessing
 from mddnet.runs.folder import check_format
-from mddnet.runs.job import Goal
 from mddnet.storage import digest, file_digest, plain, read_json, write_json
+from mddnet.user_code.references import require_trust
 
 FORMAT = 2
 _PLAIN_FIELDS = ("versions", "about", "conditions", "channel_map", "notch_follows_mains", "on_matrices", "fingerprints")
 
 
-def step_versions(extractor: Extractor) -> dict[str, int]:
+def step_versions(extractor: Extractor) -> dict[str, int | str]:
     """Of the steps from a file to a model's input. Each is raised whenever its output changes."""
-    return {"reader": READER_VERSION, "cleaning": Preprocessing.version, "feature": extractor.version}
+    return {"reader": READER_VERSION, "cleaning": Preprocessing.version, "feature": extractor.edition}
 
 
 @dataclass(frozen=True)
@@ -45,10 +47,10 @@ class SavedModel:
         checksum: Of the stored model; empty until it has been saved and loaded.
     """
 
-    model: Model
+    model: FittedModel
     goal: Goal
     classes: Classes
-    versions: dict[str, int]
+    versions: dict[str, int | str]
     preprocessing: Preprocessing
     extractor: Extractor
     reference: Reference
@@ -67,8 +69,8 @@ class SavedModel:
 
     def version_warnings(self) -> list[str]:
         return [
-            f"The model was trained with version {self.versions.get(step)} of mddnet's {step}, and this is version "
-            f"{now}. The same file may now give another prediction. Train again, or use the release that made it."
+            f"The model was trained with version {self.versions.get(step)} of the {step}, and this is version "
+            f"{now}. The same file may now give another prediction. Train again, or use the code that made it."
             for step, now in step_versions(self.extractor).items()
             if self.versions.get(step) != now
         ]
@@ -91,8 +93,8 @@ class SavedModel:
         write_json(folder / "model.json", {"format": FORMAT, "checksum": digest(content), **plain(content)})
 
     @classmethod
-    def load(cls, run: Path, subjects_dir: Path | None = None) -> "SavedModel":
-        """Open a run folder's model, or a ``model/`` folder on its own."""
+    def load(cls, run: Path, subjects_dir: Path | None = None, trust: Sequence[str] = ()) -> "SavedModel":
+        """Open a run folder's model, or a ``model/`` folder on its own. Outside code must be in ``trust``."""
         folder = model_folder(run)
         try:
             content = dict(read_json(folder / "model.json"))
@@ -101,22 +103,26 @@ class SavedModel:
             _check_intact(folder, content, checksum)
             content = ADDED_TO_MODELS | upgraded(content)
             goal = Goal.of(content["task"])
-            model = make_model(content["model"], goal.name, content["layout"])
+            settings = model_of(content["model"])
+            extractor = make_extractor(content["features"] | ({"subjects_dir": subjects_dir} if subjects_dir else {}))
+            require_trust(
+                [name for one in (settings, extractor) for name in one.imports(folder / "fitted")], trust, folder
+            )
+            model = settings.build(goal.name, content["layout"])
             model.load(folder / "fitted")
-            features = content["features"] | ({"subjects_dir": subjects_dir} if subjects_dir else {})
             return cls(
                 model=model,
                 goal=goal,
                 classes=Classes(**content["classes"]),
                 preprocessing=Preprocessing.parse(content["preprocess"], "preprocess"),
-                extractor=make_extractor(features),
+                extractor=extractor,
                 reference=Reference(**load_file(folder / "reference.safetensors")),
                 checksum=checksum,
                 **{name: content[name] for name in _PLAIN_FIELDS},
             )
         except UserError:
             raise
-        except (OSError, ValueError, KeyError, TypeError, RuntimeError, SafetensorError) as error:
+        except (OSError, ValueError, KeyError, TypeError, RuntimeError, SafetensorError, BadZipFile) as error:
             raise _damaged(folder, f"it cannot be read ({type(error).__name__})") from None
 
 
@@ -126,7 +132,7 @@ def model_folder(run: Path) -> Path:
     for folder in (run / "model", run):
         if (folder / "model.json").is_file():
             return folder
-    raise UserError(f"{run} has no model/model.json. Name a training run that finished, with refit=true.")
+    raise UserError(f"{run} has no model/model.json. Name a training run that finished and saved its model.")
 
 
 def _damaged(folder: Path, cause: str) -> UserError:

@@ -1,30 +1,37 @@
 """A saved model on recordings with no labels: one row for every file."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import pandas as pd
 from pydantic import PositiveFloat
 
-from mddnet.datasets.base import Recording, Source
+from mddnet.cohort import roster
+from mddnet.cohort.sample import Sample
+from mddnet.cohort.screening import cohort_mains, copies, take_surveys
+from mddnet.console import quiet_libraries, warn
+from mddnet.datasets.base import Recording
 from mddnet.datasets.connectomes import Connectomes
-from mddnet.datasets.folders import few
-from mddnet.datasets.reading import find_recordings
 from mddnet.errors import UserError
 from mddnet.evaluation.loop import predict
-from mddnet.models.sample import Sample
-from mddnet.runs import roster
+from mddnet.io.raws import as_path, is_raw
+from mddnet.io.recordings import find_recordings
+from mddnet.io.source import Source
+from mddnet.presets import preset
 from mddnet.runs.applying import full_config, make_features, model_warnings, open_model, seen_in_training
 from mddnet.runs.folder import RunFolder, say_finished
-from mddnet.runs.job import Shared
 from mddnet.runs.saved_model import SavedModel
-from mddnet.runs.screening import cohort_mains, copies, take_surveys
 from mddnet.runs.summary import figure, note_warnings, print_result, print_table
 from mddnet.settings import Settings
+from mddnet.shared import Shared
 from mddnet.storage import write_csv
+from mddnet.words import few, listed
+
+if TYPE_CHECKING:
+    from mne.io import BaseRaw
 
 _ROWS_SHOWN = 40
 
@@ -48,18 +55,21 @@ def _members(place: Path, reading: Reading, saved: SavedModel) -> list[roster.Me
         files = sorted({*files, *found})
     if not files:
         raise UserError(f"recordings={place} holds no EDF, BDF, EEGLAB, BrainVision or FIF file.")
-    members = []
-    for file in files:
-        name = file.name if place.is_file() else file.relative_to(place).as_posix()
-        source = Source(
-            file.absolute(),
-            channel_map={**saved.channel_map, **reading.channel_map},
-            reference=reading.reference,
-            unit=reading.unit,
-            kind="matrix" if file.suffix.lower() in matrices else "eeg",
-        )
-        members.append(roster.Member(Recording(name, source, name, "recordings", mains=reading.mains)))
-    return members
+    return [
+        _member(file, file.name if place.is_file() else file.relative_to(place).as_posix(), reading, saved)
+        for file in files
+    ]
+
+
+def _member(file: Path, name: str, reading: Reading, saved: SavedModel) -> roster.Member:
+    source = Source(
+        file.absolute(),
+        channel_map={**saved.channel_map, **reading.channel_map},
+        reference=reading.reference,
+        unit=reading.unit,
+        kind="matrix" if saved.on_matrices and file.suffix.lower() in Connectomes.suffixes else "eeg",
+    )
+    return roster.Member(Recording(name, source, name, "recordings", mains=reading.mains))
 
 
 def _make_features(members: Sequence[roster.Member], saved: SavedModel, shared: Shared) -> None:
@@ -102,6 +112,62 @@ def _warnings(table: pd.DataFrame, members: Sequence[roster.Member], saved: Save
     return [*warnings, *note_warnings(members)]
 
 
+def _score(members: Sequence[roster.Member], saved: SavedModel, shared: Shared) -> pd.DataFrame:
+    if needed := saved.model.settings.covariates_to_predict():
+        raise UserError(f"This model reads {listed(needed)}, which files alone do not give. Use dataset=table.")
+    _make_features(members, saved, shared)
+    if not roster.used(members):
+        raise UserError(f"No recording could be scored. {members[0].recording.file}: {members[0].reason}")
+    roster.name_left_out(members)
+    return _table(members, saved)
+
+
+class TrainedModel:
+    """What `load_model` returns.
+
+    Attributes:
+        task: ``"classification"`` or ``"regression"``.
+        target: ``"diagnosis"``, or the score's name.
+    """
+
+    def __init__(self, saved: SavedModel, shared: Shared) -> None:
+        self._saved, self._shared = saved, shared
+        self.task, self.target = saved.goal.name, saved.goal.target
+
+    def predict(
+        self, recordings: "Iterable[BaseRaw | str | Path] | BaseRaw | str | Path", **reading: Any
+    ) -> pd.DataFrame:
+        """Take recordings through the model's own cleaning and features. Nothing is refitted.
+
+        Args:
+            recordings: Files or mne Raw objects.
+            **reading: What the files do not say: ``channel_map``, ``unit``, ``reference`` or ``mains``.
+
+        Returns:
+            One row for each, in their order, with the columns of ``predictions.csv`` under ``recordings=``. The
+            ``prediction`` is a probability or a score. It is NaN for an unusable recording, and ``reason`` says why.
+        """
+        keys = Reading.parse(preset("", "evaluate")["reading"] | reading, "reading")
+        given: Any = [recordings] if isinstance(recordings, str | Path) or is_raw(recordings) else recordings
+        members = [
+            _member(
+                as_path(one, self._shared.cache_dir / "raws"),
+                f"raws[{n}]" if is_raw(one) else str(one),
+                keys,
+                self._saved,
+            )
+            for n, one in enumerate(given)
+        ]
+        if not members:
+            raise UserError("predict needs at least one recording.")
+        with quiet_libraries():
+            take_surveys(members, self._shared)
+            table = _score(members, self._saved, self._shared)
+        for sentence in _warnings(table, members, self._saved):
+            warn(sentence)
+        return table
+
+
 def score_recordings(config: Mapping[str, Any]) -> Path:
     shared, saved = Shared.of(config), open_model(config)
     reading = Reading.parse(config["reading"], "reading")
@@ -111,11 +177,7 @@ def score_recordings(config: Mapping[str, Any]) -> Path:
     if not shared.overwrite and folder.is_finished(config):
         return say_finished(folder.path)
     with folder.writing("recordings", config, shared.overwrite) as record:
-        _make_features(members, saved, shared)
-        if not roster.used(members):
-            raise UserError(f"No recording could be scored. {members[0].recording.file}: {members[0].reason}")
-        roster.name_left_out(members)
-        table = _table(members, saved)
+        table = _score(members, saved, shared)
         write_csv(folder.path / "predictions.csv", table)
         write_csv(folder.path / "cohort.csv", roster.cohort_table(members))
         record |= {

@@ -10,9 +10,9 @@ from rich import box
 from rich.table import Table
 
 from mddnet.classes import Classes
+from mddnet.cohort.roster import Member, by_subject, used
 from mddnet.console import console, say, warn
 from mddnet.datasets.base import Cohort
-from mddnet.runs.roster import Member, by_subject, used
 from mddnet.storage import read_json
 
 _NOTES_SHOWN = 4

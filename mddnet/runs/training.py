@@ -1,8 +1,8 @@
 """A training run, from its settings to its finished folder."""
 
 import shutil
-from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, replace
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import asdict, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -10,213 +10,185 @@ from typing import Any
 import pandas as pd
 
 from mddnet.board import log_hparams
-from mddnet.classes import Classes
+from mddnet.cohort import roster
+from mddnet.cohort.sample import Sample, targets_of
+from mddnet.cohort.study import Study
 from mddnet.console import quiet_libraries, say, warn
-from mddnet.datasets.base import Cohort
+from mddnet.errors import UnsavableError
 from mddnet.evaluation.audits import AuditCase
 from mddnet.evaluation.loop import Loop, Outcome
 from mddnet.evaluation.novelty import Reference
-from mddnet.evaluation.splits import (
-    SubjectKFold,
-    WindowHoldout,
-    check_folds,
-    folds_of,
-    split_windows,
-)
+from mddnet.evaluation.splits import check_folds
 from mddnet.evaluation.statistics import group_statistics
-from mddnet.features.base import Layout
-from mddnet.models.base import Findings, Fold
-from mddnet.models.sample import Sample, targets_of
-from mddnet.preprocess.settings import Preprocessing
-from mddnet.runs import roster
-from mddnet.runs.adapting import adapted
+from mddnet.evaluation.validation import validation_scores
+from mddnet.models.base import FittedModel, Fold
 from mddnet.runs.dry_run import dry_run
-from mddnet.runs.extraction import common_layout, extract
 from mddnet.runs.folder import RunFolder, deciding_settings, say_finished
-from mddnet.runs.job import Shared, TrainJob, ignored_keys
+from mddnet.runs.job import TrainJob, ignored_keys
 from mddnet.runs.results import best_epoch, interval_notes, metric_warnings, metrics_of, write_audits
 from mddnet.runs.saved_model import SavedModel, step_versions
-from mddnet.runs.screening import drop_duplicates, settle, take_surveys
 from mddnet.runs.summary import cohort_warnings, describe_cohort, print_result
-from mddnet.runs.validation import validation_scores
 from mddnet.storage import digest, write_csv, write_json
+from mddnet.user_code.references import described
 
-_AUDIT_FOLDS = 5
-
-
-@dataclass(frozen=True)
-class Study:
-    """A cohort with its features made. ``folds`` hold people out, whatever the protocol."""
-
-    cohort: Cohort
-    members: Sequence[roster.Member]
-    preprocessing: Preprocessing
-    layout: Layout
-    samples: Sequence[Sample]
-    folds: Sequence[Fold]
+_NOT_SAVED = "The model cannot be saved: {}. Cross-validation is not affected."
 
 
 def train(config: Mapping[str, Any]) -> Path:
     """Run, resume or recognise as finished the run that ``config`` describes, and return its folder."""
-    shared = Shared.of(config)
-    folder = RunFolder(shared.output_dir)
-    if not shared.overwrite and folder.is_finished(config):
-        return say_finished(folder.path)
     with quiet_libraries():
         job = TrainJob.of(config)
-        if ignored := ignored_keys(config):
-            warn(
-                f"mddnet has no setting called {' or '.join(ignored)}, and ignores it. Check the spelling, and that "
-                "a config file of your own starts with the line '# @package _global_'."
-            )
-        cohort = job.dataset.load(job.goal.request(shared, job.switches.dry_run))
-        members = roster.enrol(cohort.recordings, job.goal)
-        if not job.switches.dry_run:
-            folder.check_may_write("train", config, shared.overwrite)
-        take_surveys(members, shared)
-        drop_duplicates(members)
-        job, choices = adapted(job, members)
-        for sentence in choices:
-            say(sentence)
-        if job.switches.dry_run:
-            dry_run(job, members, cohort.classes)
+        folder, overwrite, is_dry = RunFolder(job.shared.output_dir), job.shared.overwrite, job.switches.dry_run
+        if not overwrite and folder.is_finished(job.settings):
+            return say_finished(folder.path)
+        if not is_dry:
+            folder.check_may_write("train", job.settings, overwrite)
+        unsavable = job.why_unsavable() if job.switches.refit else None
+        cautions = [*_cautions(job), *([_NOT_SAVED.format(unsavable)] if unsavable else [])]
+        for sentence in cautions:
+            warn(sentence)
+        study = Study.screen(job.dataset, job.goal, job.preprocessing, job.extractor, job.shared, is_dry)
+        if is_dry:
+            dry_run(job, study)
             return folder.path
-        splits = _assign_folds(job, members, cohort.classes)
-        if shared.overwrite and folder.record():
-            _rehearse(job, members, cohort.classes)
-        with folder.writing("train", config, shared.overwrite) as record:
-            record |= {**roster.screened(members), "choices": choices}
-            study = _make_features(job, cohort, members, splits, folder.path)
-            record |= _evaluate(job, study, folder, config)
+        roster.name_left_out(study.members)
+        splits = job.splits(study)  # Before preprocessing, so that a person whom one method cannot use moves nobody.
+        say(f"{job.dataset.name}: {describe_cohort(study.members, study.cohort.classes)}")
+        if overwrite and folder.record():
+            study.rehearse()  # Settings that cannot work must not cost the old run.
+        with folder.writing("train", job.settings, overwrite) as record:
+            record |= {**roster.screened(study.members), "choices": [*study.choices, *cautions]}
+            write_csv(folder.path / "splits.csv", splits)
+            study.make_features()
+            write_csv(folder.path / "cohort.csv", roster.cohort_table(study.members))
+            study.check_losses()
+            record |= _evaluate(job, study, splits, folder, refit=job.switches.refit and not unsavable)
             folder.report(record)
     print_result(folder.path)
     return folder.path
 
 
-def _assign_folds(job: TrainJob, members: Sequence[roster.Member], classes: Classes) -> pd.DataFrame:
-    """Before preprocessing, so that a person whom one method cannot use moves nobody else."""
-    roster.name_left_out(members)
-    splits = roster.checked_splits(members, job, classes)
-    say(f"{job.dataset.name}: {describe_cohort(members, classes)}")
-    return splits
+def _cautions(job: TrainJob) -> Iterator[str]:
+    if ignored := ignored_keys(job.settings):
+        yield (
+            f"mddnet has no setting called {' or '.join(ignored)}, and ignores it. Check the spelling, and that "
+            "a config file of your own starts with the line '# @package _global_'."
+        )
+    yield from job.model.cautions()
+    if job.switches.refit and any(_is_in_main(one) for one in (*job.model.user_code()[:1], *job.extractor.user_code())):
+        yield (
+            "Your code is defined in a script or notebook, so the saved model will open only where that code is "
+            "defined again, with trust=['__main__']. To share the model, move the code into a module."
+        )
 
 
-def _rehearse(job: TrainJob, members: Sequence[roster.Member], classes: Classes) -> None:
-    """Fill the cache before an old run is erased, so that settings which cannot work do not cost it."""
-    trial = [replace(member) for member in members]
-    extract(trial, settle(job.preprocessing, trial, job.extractor.any_montage), job.extractor, job.shared)
-    roster.check_losses(trial, job.goal, classes, job.shared.max_lost_share)
+def _is_in_main(thing: object) -> bool:
+    return "__main__:" in str(described(thing)) and "<" not in str(described(thing))
 
 
-def _make_features(
-    job: TrainJob, cohort: Cohort, members: Sequence[roster.Member], splits: pd.DataFrame, folder: Path
-) -> Study:
-    write_csv(folder / "splits.csv", splits)
-    screened = roster.used(members)
-    preprocessing = settle(job.preprocessing, members, job.extractor.any_montage)
-    extract(members, preprocessing, job.extractor, job.shared)
-    layout = common_layout(members)
-    write_csv(folder / "cohort.csv", roster.cohort_table(members))
-    roster.name_left_out(screened)
-    roster.check_losses(members, job.goal, cohort.classes, job.shared.max_lost_share)
-    samples = roster.samples_of(members, job.goal)
-    if isinstance(job.protocol, WindowHoldout):
-        by_person = SubjectKFold(name="subject_kfold", folds=min(_AUDIT_FOLDS, len(samples)), repeats=1)
-        splits = by_person.assign(roster.people_table(members), job.shared.seed)
-    folds = folds_of(splits, [sample.subject for sample in samples])
-    return Study(cohort, members, preprocessing, layout, samples, folds)
-
-
-def _evaluate(job: TrainJob, study: Study, folder: RunFolder, config: Mapping[str, Any]) -> dict[str, Any]:
+def _evaluate(job: TrainJob, study: Study, splits: pd.DataFrame, folder: RunFolder, refit: bool) -> dict[str, Any]:
     """Write everything but the report, and return what ``run.json`` adds."""
-    loop = Loop(partial(job.new_model, study.layout), job.shared.seed, job.trainer)
+    protocol, seed, task = job.protocol, job.shared.seed, job.goal.name
+    by_person = protocol.folds_of_people(roster.people_table(study.members), splits, seed)
+    examples, folds = protocol.examples(study.samples, by_person, seed)
+    check_folds(folds, targets_of(examples), task)
     inputs = [(m.recording.subject, m.features.key) for m in roster.used(study.members) if m.features]
-    store = folder.resume_store(
-        [inputs, [(s.target, s.covariates) for s in study.samples], [f.test for f in study.folds]]
-    )
-    logged = replace(loop, detailed=True, store=store / "test", board=folder.path / "tensorboard")
-    outcome, predictions, metrics = _cross_validate(job, study, logged)
-    write_csv(folder.path / "predictions.csv", predictions)
-    write_csv(folder.path / "window_predictions.csv", outcome.windows)
-    if len(outcome.history):
-        write_csv(folder.path / "history.csv", outcome.history)
+    labels = [(sample.target, sample.covariates) for sample in study.samples]
+    store = folder.resume_store([inputs, labels, [(fold.train, fold.test) for fold in by_person]])
+    loop = Loop(partial(job.new_model, study.layout), seed, job.trainer)
+    curves = "held_out" if protocol.holds_people_out else "test_windows" if protocol.reports_best_epoch() else None
+    logged = replace(loop, detailed=True, curves=curves, store=store / "test", board=folder.path / "tensorboard")
+    outcome = logged.run(examples, folds, "Training folds" if protocol.holds_people_out else "Training on windows")
+    predictions, metrics = _write_predictions(job, outcome, len(study.samples), folder.path)
     if job.validation.folds:
-        scores = validation_scores(job, replace(loop, store=store / "validation"), study.samples, study.folds)
+        inner = replace(loop, store=store / "validation")
+        scores = validation_scores(inner, task, study.samples, by_person, job.validation.folds)
         write_csv(folder.path / "validation.csv", scores)
         metrics["validation"] = {"metric": job.validation_metric, "value": scores[job.validation_metric].mean()}
-    findings, notes = _refit(job, study, logged, outcome, folder.path) if job.switches.refit else ({}, [])
-    for name, table in (findings | group_statistics(study.samples, job.goal.name, study.layout)).items():
+    # On whole people under every protocol, since that is what the saved model will be shown.
+    model, context = logged.refit(study.samples) if refit else logged.unfitted()
+    findings = model.conclude(examples, folds, outcome.findings, context)
+    unsaved = _save(job, study, model, folder.path / "model") if refit else []
+    for name, table in (findings | group_statistics(study.samples, task, study.layout)).items():
         write_csv(folder.path / "findings" / f"{name}.csv", table)
     case = AuditCase(
-        task=job.goal.name,
-        protocol=job.protocol.name,
-        seed=job.shared.seed,
+        task=task,
+        protocol=protocol.name,
+        seed=seed,
         recordings=roster.cohort_table(roster.used(study.members)),
         predictions=predictions,
         samples=list(study.samples),
-        folds=list(study.folds),
+        folds=by_person,
         rerun=partial(_rerun, loop, store),
+        people_held_out=protocol.holds_people_out,
     )
     write_audits(folder.path, job.audit, case)
     write_json(folder.path / "metrics.json", metrics)
-    _log_run(folder.path / "tensorboard", config, metrics)
+    _log_run(folder.path / "tensorboard", job.settings, metrics)
     return {
         "warnings": [
             *metric_warnings(metrics, predictions),
             *cohort_warnings(study.cohort, study.members),
             *outcome.notes,
+            *unsaved,
         ],
-        "notes": [*(note for note in notes if note not in outcome.notes), *interval_notes(metrics)],
+        "notes": [*(note for note in model.notes if note not in outcome.notes), *interval_notes(metrics)],
         "about": [asdict(about) for about in study.cohort.about],
         "classes": asdict(study.cohort.classes),
+        "on_matrices": _on_matrices(study),
         "layout": study.layout,
-        "features": job.extractor.model_dump(mode="json"),
+        "features": study.extractor.section(),
         "preprocess": study.preprocessing.model_dump(mode="json"),
     }
 
 
-def _cross_validate(job: TrainJob, study: Study, loop: Loop) -> tuple[Outcome, pd.DataFrame, dict[str, Any]]:
-    """The outcome, ``predictions.csv`` and ``metrics.json``."""
+def _write_predictions(
+    job: TrainJob, outcome: Outcome, people: int, folder: Path
+) -> tuple[pd.DataFrame, dict[str, Any]]:
+    """Return ``predictions.csv`` and ``metrics.json``."""
     protocol, seed = job.protocol, job.shared.seed
-    if not isinstance(protocol, WindowHoldout):
-        check_folds(study.folds, targets_of(study.samples), job.goal.name)
-        outcome = loop.run(study.samples, study.folds, "Training folds")
-        people = outcome.predictions.sort_values(["repeat", "subject"], ignore_index=True)
-        return outcome, people, metrics_of(job.goal, protocol.name, people, outcome.windows, seed)
-    windows, fold = split_windows(study.samples, protocol.test_share, seed)
-    check_folds([fold], targets_of(windows), job.goal.name)
-    outcome = replace(loop, track_epochs=protocol.track_best_epoch).run(windows, [fold], "Training on windows")
-    metrics = metrics_of(job.goal, protocol.name, None, outcome.windows, seed) | {"n_subjects": len(study.samples)}
-    if protocol.track_best_epoch and len(outcome.history):
-        metrics["best_epoch"] = best_epoch(outcome.history, job.goal)
-    people = outcome.windows.groupby(["subject", "repeat", "fold", "target"], as_index=False)["prediction"].mean()
-    return outcome, people, metrics
+    if protocol.holds_people_out:
+        predictions = outcome.predictions.sort_values(["repeat", "subject"], ignore_index=True)
+        metrics = metrics_of(job.goal, protocol.name, predictions, outcome.windows, seed)
+    else:
+        keys = ["subject", "repeat", "fold", "target"]
+        predictions = outcome.windows.groupby(keys, as_index=False)["prediction"].mean()
+        metrics = metrics_of(job.goal, protocol.name, None, outcome.windows, seed) | {"n_subjects": people}
+    write_csv(folder / "predictions.csv", predictions)
+    write_csv(folder / "window_predictions.csv", outcome.windows)
+    if len(outcome.history):
+        write_csv(folder / "history.csv", outcome.history)
+        metrics |= {"best_epoch": best_epoch(outcome.history, job.goal)} if protocol.reports_best_epoch() else {}
+    return predictions, metrics
 
 
-def _refit(job: TrainJob, study: Study, loop: Loop, outcome: Outcome, folder: Path) -> tuple[Findings, list[str]]:
-    samples, folds = study.samples, study.folds
-    if isinstance(job.protocol, WindowHoldout):
-        samples, fold = split_windows(samples, job.protocol.test_share, job.shared.seed)
-        folds = [fold]
-    # On whole people under every protocol, since that is what the saved model will be shown.
-    model, context = loop.refit(study.samples)
-    findings = model.conclude(samples, folds, outcome.findings, context)
-    SavedModel(
+def _on_matrices(study: Study) -> bool:
+    return any(member.recording.source.kind == "matrix" for member in study.members)
+
+
+def _save(job: TrainJob, study: Study, model: FittedModel, folder: Path) -> list[str]:
+    """Return a warning if what a user's model has become in fitting cannot be stored."""
+    saved = SavedModel(
         model=model,
         goal=job.goal,
         classes=study.cohort.classes,
-        versions=step_versions(job.extractor),
+        versions=step_versions(study.extractor),
         preprocessing=study.preprocessing,
-        extractor=job.extractor,
+        extractor=study.extractor,
         reference=Reference.of(study.samples),
         fingerprints=sorted(member.survey.fingerprint for member in roster.used(study.members) if member.survey),
         conditions=roster.conditions_of(study.members),
         channel_map=job.dataset.channel_map,
         notch_follows_mains=job.preprocessing.notch == "auto",
-        on_matrices=any(member.recording.source.kind == "matrix" for member in study.members),
+        on_matrices=_on_matrices(study),
         about=[asdict(about) for about in study.cohort.about],
-    ).save(folder / "model")
-    return findings, model.notes
+    )
+    try:
+        saved.save(folder)
+    except UnsavableError as error:
+        shutil.rmtree(folder)
+        return [_NOT_SAVED.format(error)]
+    return []
 
 
 def _rerun(loop: Loop, store: Path, samples: Sequence[Sample], folds: Sequence[Fold]) -> pd.DataFrame:

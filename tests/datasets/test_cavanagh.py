@@ -3,10 +3,10 @@ from collections import Counter
 
 import pytest
 
-from mddnet.datasets.base import Source
 from mddnet.datasets.blocks import find_blocks, spans_of
 from mddnet.datasets.cavanagh import read_blocks
 from mddnet.errors import UserError
+from mddnet.io.source import Source
 from tests.support.cohorts import kept, load, reasons
 from tests.support.layouts.cavanagh import write_ds003478, write_predict
 from tests.support.layouts.files import read_tsv, write_rows

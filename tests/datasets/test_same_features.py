@@ -5,9 +5,9 @@ import pytest
 
 import mddnet
 from mddnet.cli.config import compose_config
-from mddnet.datasets.base import Source
-from mddnet.datasets.reading import find_recordings, read_signal
-from mddnet.datasets.survey import duplicate_groups, survey
+from mddnet.cohort.survey import duplicate_groups, survey
+from mddnet.io.recordings import find_recordings, read_signal
+from mddnet.io.source import Source
 from mddnet.preprocess.pipeline import preprocess
 from mddnet.preprocess.settings import Preprocessing
 from tests.support.formats import real_eeg, simulated_eeg, write_copies, write_fif

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from scipy.signal import coherence, csd, welch
 
-from mddnet.datasets.channels import STANDARD_19
 from mddnet.datasets.simulation import simulate_eeg
 from mddnet.errors import UserError
+from mddnet.io.channels import STANDARD_19
 from tests.support.signals import UV, quiet_eeg
 
 F3, P4, O1, FZ = (STANDARD_19.index(name) for name in ("F3", "P4", "O1", "Fz"))

@@ -7,8 +7,8 @@ from scipy.signal import coherence, welch
 
 from mddnet.cli.config import compose_config
 from mddnet.datasets.base import Request, make_dataset
-from mddnet.datasets.reading import read_signal
 from mddnet.errors import UserError
+from mddnet.io.recordings import read_signal
 
 
 @cache

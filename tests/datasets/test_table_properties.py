@@ -8,7 +8,8 @@ from hypothesis import strategies as st
 
 from mddnet.cli.config import compose_config
 from mddnet.datasets.base import Request, make_dataset
-from mddnet.datasets.sheets.values import DIAGNOSES, meaning, number
+from mddnet.datasets.participants.vocabulary import DIAGNOSES, meaning
+from mddnet.io.tables.values import number
 
 
 @pytest.fixture(scope="module")

@@ -1,7 +1,7 @@
 from dataclasses import replace
 
+from mddnet.cohort.sample import Block
 from mddnet.evaluation.novelty import Reference
-from mddnet.models.sample import Block
 from tests.support.studies import people
 
 

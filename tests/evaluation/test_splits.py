@@ -6,7 +6,8 @@ from hypothesis import strategies as st
 
 from mddnet.cli.config import compose_config
 from mddnet.errors import UserError
-from mddnet.evaluation.splits import check_folds, deal_folds, folds_of, make_protocol, split_windows, validation_folds
+from mddnet.evaluation.protocols import make_protocol
+from mddnet.evaluation.splits import check_folds, deal_folds, folds_of, split_windows, validation_folds
 from tests.support.studies import people
 
 DEFAULT = compose_config()["protocol"]

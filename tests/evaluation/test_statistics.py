@@ -4,8 +4,8 @@ from scipy import stats
 from sklearn.metrics import roc_auc_score
 from statsmodels.stats.multitest import multipletests
 
+from mddnet.cohort.sample import Block, Sample
 from mddnet.evaluation.statistics import group_statistics
-from mddnet.models.sample import Block, Sample
 
 LAYOUT = {"parts": ["plv", "mswc"], "frequencies": [1, 4, 8, 12, 13, 70], "channels": ["F3", "Cz", "P4", "O1"]}
 DIAGNOSES = np.arange(30) % 2

@@ -14,10 +14,10 @@ from sklearn.metrics import roc_auc_score
 from statsmodels.stats.multitest import multipletests
 
 from mddnet.cli.config import compose_config
+from mddnet.cohort.sample import Block, targets_of
 from mddnet.features.base import make_extractor
 from mddnet.models.base import FitContext, make_model
 from mddnet.models.riemann import riemannian_mean, tangent_vectors
-from mddnet.models.sample import Block, targets_of
 from tests.support.classical import (
     clean_signal,
     extracted,

@@ -6,14 +6,13 @@ import torch
 from scipy.stats import gmean, pearsonr
 
 from mddnet import UserError
+from mddnet.cohort.sample import Block, Sample, targets_of
 from mddnet.evaluation.metrics import score
-from mddnet.models.neural.data import Examples, example_weights, read_means
-from mddnet.models.neural.model import set_aside
+from mddnet.models.neural.data import Examples, example_weights, read_means, set_aside
 from mddnet.models.pmswc_cnn.attribution import integrated_gradients
-from mddnet.models.pmswc_cnn.gains import Mapping
+from mddnet.models.pmswc_cnn.gains import Weighting
 from mddnet.models.pmswc_cnn.inputs import PmswcInput, logarithm
 from mddnet.models.pmswc_cnn.network import InceptionCbam
-from mddnet.models.sample import Block, Sample, targets_of
 from tests.support.studies import people
 from tests.support.tensors import PLANTED_ROWS, cohort, fitted
 
@@ -64,7 +63,9 @@ def test_a_focal_effect_is_recovered_in_new_people(focal):
 
 def test_without_a_clear_gain_the_first_mapping_is_kept_and_noise_predicts_nothing():
     model, new = fitted(cohort(20, 0, size=0)), cohort(400, 1, size=0)
-    assert sum(fitted(cohort(20, n, size=0), "trainer.max_epochs=1").mapping == Mapping(0, 0.5) for n in range(8)) >= 6
+    assert (
+        sum(fitted(cohort(20, n, size=0), "trainer.max_epochs=1").mapping == Weighting(0, 0.5) for n in range(8)) >= 6
+    )
     assert abs(pearsonr(targets_of(new), model.predict(new))[0]) < 0.15
 
 

@@ -1,70 +1,65 @@
-"""What every model in conf/model must do, on both tasks."""
+"""What every model must do, through the public check."""
 
-from dataclasses import replace
-from functools import cache
-
-import numpy as np
 import pytest
+from sklearn.linear_model import Ridge
+from sklearn.svm import SVC
 
-from mddnet.cli.config import CONF_DIR
-from mddnet.evaluation.loop import Loop, predict
-from mddnet.models.base import Fold
-from mddnet.models.sample import Block
-from tests.support.studies import study
+from mddnet import UserError, models
+from mddnet.presets import CONF_DIR
+from mddnet.testing import check_model
+from tests.support import mylab
 
-MODELS = sorted(file.stem for file in (CONF_DIR / "model").glob("*.yaml"))
+OURS = sorted({file.stem for file in (CONF_DIR / "model").glob("*.yaml")} - {"torch", "sklearn"})
 QUICK = {
-    "cpm_svr": ("features.space=sensor", "model.top_k=5", "model.permutations=10"),
-    "coherence_svr": ("preprocess.ica_threshold=null",),
-    "pmswc_cnn": ("model.ensemble=2", "model.width=8", "trainer.max_epochs=2"),
-    "eegnet": ("model.validation_share=0.3", "trainer.max_epochs=2"),
+    "cpm_svr": models.CpmSvr(top_k=5),
+    "pmswc_cnn": models.PmswcCnn(ensemble=2, width=8, least_examples=32),
+    "pmswc_cnn_pooled": models.PmswcCnn(network="pooled", dropout=0.3, width=8, least_examples=32),
+    "pmswc_forest": models.PmswcForest(trees=20),
+    "eegnet": models.EegNet(validation_share=0.3),
 }
-COHORT = ("dataset.people=10", "dataset.seconds=20", "preprocess.asr_cutoff=null", "preprocess.window_seconds=8")
-
-pytestmark = [
-    pytest.mark.parametrize("name", MODELS),
-    pytest.mark.parametrize("task", ["classification", "regression"]),
-]
 
 
-@cache
-def case(name, task):
-    job, samples, layout = study(f"model={name}", f"task={task}", *COHORT, *QUICK.get(name, ()))
-    order = np.argsort([sample.target for sample in samples])
-    return job, samples, layout, Fold(0, 0, np.sort(order[1:-1]), order[[0, -1]])
+@pytest.mark.parametrize("name", OURS)
+def test_our_models_keep_the_contract(name):
+    check_model(QUICK.get(name, name), trainer={"max_epochs": 2})
 
 
-def run_fold(name, task, samples):
-    job, _, layout, fold = case(name, task)
-    model = job.new_model(layout)
-    return model, Loop(lambda: model, 0, job.trainer, detailed=True).run(samples, [fold], "")
+@pytest.mark.slow
+@pytest.mark.parametrize("name", QUICK)
+def test_they_keep_it_with_their_own_defaults(name):
+    check_model(name)
 
 
-def saved(model, folder):
-    folder.mkdir()
-    model.save(folder)
-    return {file.name: file.read_bytes() for file in folder.iterdir()}
+@pytest.mark.parametrize(
+    "model",
+    [
+        SVC(),
+        Ridge(),
+        models.SklearnModel(mylab.NearestMean(), per="window"),
+        models.TorchModel(mylab.Linear, max_epochs=2),
+        models.TorchModel(mylab.Linear, max_epochs=1, per="window"),
+    ],
+)
+def test_sound_models_of_a_user_keep_it(model):
+    check_model(model, "bandpower")
 
 
-def test_fit_save_load_predict(name, task, tmp_path):
-    job, samples, layout, fold = case(name, task)
-    model, outcome = run_fold(name, task, samples)
-    predictions = predict(model, samples)
-    assert predictions.shape == (10,)
-    assert len(outcome.windows) == sum(samples[n].n_windows for n in fold.test)
-    if task == "classification":
-        assert ((predictions >= 0) & (predictions <= 1)).all()
-    assert all(file.endswith((".safetensors", ".json")) for file in saved(model, tmp_path / "model"))
-    loaded = job.new_model(layout)
-    loaded.load(tmp_path / "model")
-    np.testing.assert_allclose(predict(loaded, samples), predictions, rtol=1e-6)
-    np.testing.assert_allclose(predict(loaded, samples[3:4]), predictions[3:4], rtol=1e-4, atol=1e-5)
+SHARED = mylab.Linear((19, 5))
 
 
-def test_a_test_persons_label_and_signal_change_nothing_that_was_fitted(name, task, tmp_path):
-    _, samples, _, fold = case(name, task)
-    changed, other = list(samples), samples[fold.test[1]]
-    changed[fold.test[0]] = replace(samples[fold.test[0]], target=other.target, blocks=(Block(other.read() / 2),))
-    (model, outcome), (model_after, outcome_after) = run_fold(name, task, samples), run_fold(name, task, changed)
-    assert saved(model, tmp_path / "before") == saved(model_after, tmp_path / "after")
-    assert outcome.predictions["prediction"][1] == outcome_after.predictions["prediction"][1]
+@pytest.mark.parametrize(
+    ("model", "fault"),
+    [
+        (mylab.Hoarder(), "state between folds"),
+        (models.TorchModel(lambda shape: SHARED, max_epochs=1), "state between folds"),
+        (mylab.Transductive(), "depends on who else is predicted"),
+    ],
+)
+def test_a_model_that_cheats_fails(model, fault):
+    with pytest.raises(AssertionError, match=fault):
+        check_model(model, "bandpower")
+
+
+def test_a_task_that_the_model_cannot_do_is_refused_and_not_passed():
+    with pytest.raises(UserError, match="does not do regression"):
+        check_model(SVC(), "bandpower", tasks=["regression"])

@@ -7,11 +7,11 @@ from sklearn.metrics import r2_score
 from sklearn.svm import SVR
 
 from mddnet.cli.config import compose_config
+from mddnet.cohort.sample import Block, Sample, targets_of
 from mddnet.errors import UserError
 from mddnet.evaluation.loop import Loop
 from mddnet.features.atlas import REGIONS
 from mddnet.models.base import FitContext, Fold, make_model
-from mddnet.models.sample import Block, Sample, targets_of
 from tests.support.connectomes import CONFIG, NEGATIVE, POSITIVE, extractor, five_folds, matrix_layout, planted_cohort
 
 MATRICES = matrix_layout()
@@ -214,7 +214,7 @@ def test_a_model_crosses_between_eeg_and_matrices(trained_on_eeg):
 def test_an_unknown_band_is_refused():
     model = new_model(band="mu")
     with pytest.raises(UserError, match=r"model\.band=mu.*alpha"):
-        model.check(model.settings, extractor(), {})
+        model.settings.check(model.task, extractor(), {})
 
 
 def test_the_experiment_selects_the_whole_method():

@@ -7,10 +7,10 @@ from scipy.optimize import approx_fprime
 from statsmodels.stats.weightstats import ttest_ind
 
 from mddnet.cli.config import compose_config
+from mddnet.cohort.sample import targets_of
 from mddnet.models.base import FitContext, make_model
 from mddnet.models.classical.rows import TrainingRows
 from mddnet.models.nca_knn.weighting import Objective, feature_weights
-from mddnet.models.sample import targets_of
 from tests.support.classical import fitted, planted_rows, samples_of
 
 TASKS = ["classification", "regression"]

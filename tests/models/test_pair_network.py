@@ -10,13 +10,13 @@ from scipy.special import expit
 from sklearn.kernel_ridge import KernelRidge
 
 from mddnet.cli.config import compose_config
-from mddnet.datasets.channels import STANDARD_19
+from mddnet.cohort.sample import Block, Sample, targets_of
 from mddnet.evaluation.metrics import score
+from mddnet.io.channels import STANDARD_19
 from mddnet.models.base import FitContext, make_model
 from mddnet.models.pmswc_cnn.inputs import PmswcInput
-from mddnet.models.pmswc_cnn.pair_learner import calibration
+from mddnet.models.pmswc_cnn.pair_module import calibration
 from mddnet.models.pmswc_cnn.pair_network import PairNetwork, ScalpConvolution, scalp_neighbours
-from mddnet.models.sample import Block, Sample, targets_of
 from tests.support.tensors import LAYOUT, cohort, fitted
 
 CAP = ["Fp1", "F3", "F4", "Cz", "T7", "P3", "P4", "O2"]

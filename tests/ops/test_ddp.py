@@ -7,7 +7,7 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 
 from mddnet import UserError
 from mddnet.cli.config import compose_config
-from mddnet.models.neural.data import CachedFeatures
+from mddnet.models.neural.data import SampleDataModule
 from mddnet.models.neural.trainer import check_trainer
 from mddnet.storage import read_csv
 from tests.support.commands import CNN, PATIENCE, children, environment, have_ended, run, started, succeeds, wait_until
@@ -23,7 +23,7 @@ SRUN = {
 
 def shown(rank, loader):
     """The people whom one of two processes is shown in an epoch; each one's target is their number."""
-    data = CachedFeatures(people(range(9)), people(range(3)), None, 4, False, "regression", seed=0)
+    data = SampleDataModule(people(range(9)), people(range(3)), None, 4, False, "regression", seed=0)
     data.trainer = SimpleNamespace(global_rank=rank, world_size=2)
     return [int(target) for _, targets, _ in getattr(data, loader)() for target in targets]
 

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from mddnet.datasets.channels import EAR_CHANNELS, STANDARD_19, template_positions
 from mddnet.datasets.synthetic import MONTAGES
 from mddnet.errors import RecordingError
+from mddnet.io.channels import EAR_CHANNELS, STANDARD_19, template_positions
 from mddnet.preprocess.electrodes import interpolation_weights
 from mddnet.preprocess.pipeline import preprocess
 from tests.support.signals import UV, make_signal, preprocessing, quiet_eeg, relative_error

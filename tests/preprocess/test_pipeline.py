@@ -6,10 +6,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from mddnet.datasets.base import Source
-from mddnet.datasets.reading import read_signal
 from mddnet.datasets.simulation import simulate_eeg
 from mddnet.errors import RecordingError, UserError
+from mddnet.io.recordings import read_signal
+from mddnet.io.source import Source
 from mddnet.preprocess.pipeline import preprocess
 from mddnet.preprocess.windows import choose_windows
 from tests.support.signals import UV, make_signal, preprocessing, quiet_eeg, relative_error

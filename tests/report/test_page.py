@@ -9,8 +9,8 @@ from PIL import Image
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 from mddnet import settings
-from mddnet.cli.config import CONF_DIR
 from mddnet.errors import UserError
+from mddnet.presets import CONF_DIR
 from mddnet.report import page, write_report
 from mddnet.report.figures import comparison, cpm, performance
 from mddnet.report.files import read_run

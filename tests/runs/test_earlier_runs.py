@@ -47,9 +47,9 @@ def test_it_is_paired_with_a_run_of_today(tmp_path):
 
 
 def test_its_command_finds_it_finished_after_an_upgrade(earlier, capsys, monkeypatch):
-    """If this fails, a default has changed, or a new key's default is not null: see docs/resuming.md."""
+    """If this fails, a default has changed, or a new key's default is not its earlier value."""
     monkeypatch.setattr("mddnet.runs.folder.__version__", "9.0")
-    train(earlier, *WORDS, "+dataset.added_later=null")
+    train(earlier, *WORDS)
     assert (
         "already finished; overwrite=true would make it again. It was made by mddnet 0.1.0" in capsys.readouterr().out
     )

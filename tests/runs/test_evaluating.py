@@ -1,4 +1,3 @@
-import json
 import pickle
 import shutil
 from pathlib import Path
@@ -11,7 +10,8 @@ import pytest
 from mddnet import UserError
 from mddnet.evaluation.loop import predict
 from mddnet.runs.saved_model import SavedModel
-from mddnet.storage import digest, file_digest, read_json
+from mddnet.storage import read_json
+from tests.support.forgery import forge
 from tests.support.layouts.mumtaz import write_mumtaz
 from tests.support.studies import TINY, evaluate, study, train
 from tests.support.tables import QUICK, lab_folder, rewrite_table
@@ -70,6 +70,9 @@ def test_external_validation_converts_scales_and_warns_of_training_recordings(re
     words = (f"run={regressor.path}", "dataset=table", f"dataset.root={lab}")
     bdi = evaluate(tmp_path / "bdi", *words)
     assert "training set" not in warnings_of(bdi)
+    assert "8 ids are in the training cohort too: sim-001, sim-002" in warnings_of(bdi)
+    alone = shutil.copytree(regressor.path / "model", tmp_path / "sent")
+    assert "training cohort too" not in warnings_of(evaluate(tmp_path / "alone", f"run={alone}", *words[1:]))
     assert (bdi.metrics["protocol"], bdi.metrics["n_subjects"]) == ("external", 8)
     rewrite_table(lab, lambda table: table.rename(columns={"bdi": "phq9"}))
     phq9 = evaluate(tmp_path / "phq9", *words)
@@ -109,15 +112,6 @@ def test_a_cohort_of_controls_alone_can_be_validated(cnn, tmp_path):
 def test_the_training_run_cannot_be_overwritten_by_its_own_evaluation(regressor):
     with pytest.raises(UserError, match="never replaces"):
         evaluate(regressor.path, f"run={regressor.path / 'model'}", "dataset=synthetic", *TINY[:2], "overwrite=true")
-
-
-def forge(folder, change):
-    """Change model.json as a sender could, with checksums that match."""
-    content = read_json(folder / "model.json")
-    del content["checksum"], content["format"]
-    change(content)
-    content["files"] = {name: file_digest(folder / name) for name in content["files"]}
-    (folder / "model.json").write_text(json.dumps({"format": 1, "checksum": digest(content), **content}))
 
 
 class Touch:

@@ -1,7 +1,7 @@
 import pandas as pd
 from scipy.stats import binomtest
 
-from mddnet.runs.job import Goal
+from mddnet.cohort.goal import Goal
 from mddnet.runs.results import metric_warnings, metrics_of
 
 

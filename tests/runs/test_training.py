@@ -9,9 +9,10 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 
 import mddnet
 from mddnet import UserError
-from mddnet.datasets.base import Recording, Source
-from mddnet.runs.job import Goal
-from mddnet.runs.roster import enrol
+from mddnet.cohort.goal import Goal
+from mddnet.cohort.roster import enrol
+from mddnet.datasets.base import Recording
+from mddnet.io.source import Source
 from mddnet.storage import read_json
 from tests.support.studies import TINY, quietly, study, train
 from tests.support.tables import QUICK, lab_folder, rewrite_table

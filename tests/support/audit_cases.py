@@ -3,9 +3,10 @@
 import numpy as np
 import pandas as pd
 
+from mddnet.cohort.sample import Block, Sample
 from mddnet.evaluation.audits import AuditCase
-from mddnet.evaluation.splits import SubjectKFold, folds_of
-from mddnet.models.sample import Block, Sample
+from mddnet.evaluation.protocols import SubjectKFold
+from mddnet.evaluation.splits import folds_of
 
 
 def simulated_people(seed, people=40, task="classification"):
@@ -39,7 +40,7 @@ def audit_case(people, prediction, task="classification", protocol="subject_kfol
     splits = SubjectKFold(name="subject_kfold", folds=min(5, len(people)), repeats=1).assign(people, seed=0)
     predictions = people[["subject", "target"]].assign(prediction=prediction).merge(splits)
     folds = [] if protocol == "external" else folds_of(splits, list(people["subject"]))
-    return AuditCase(task, protocol, 0, people, predictions, samples, folds, rerun)
+    return AuditCase(task, protocol, 0, people, predictions, samples, folds, rerun, protocol != "window_holdout")
 
 
 def nearest_neighbour(samples, folds):

@@ -4,10 +4,10 @@ import numpy as np
 from scipy.signal import butter, sosfilt
 
 from mddnet.cli.config import compose_config
+from mddnet.cohort.sample import Block, Sample
 from mddnet.features.base import make_extractor
 from mddnet.models.base import FitContext, make_model
 from mddnet.models.classical.rows import TrainingRows
-from mddnet.models.sample import Block, Sample
 from mddnet.preprocess.clean import CleanSignal
 
 SFREQ = 256.0

@@ -4,9 +4,9 @@ import numpy as np
 from sklearn.model_selection import KFold, StratifiedKFold
 
 from mddnet.cli.config import compose_config
+from mddnet.cohort.sample import Block, Sample, targets_of
 from mddnet.features.base import make_extractor
 from mddnet.models.base import Fold
-from mddnet.models.sample import Block, Sample, targets_of
 
 CONFIG = compose_config(["model=cpm_svr"])
 POSITIVE, NEGATIVE = np.arange(0, 100, 5), np.arange(101, 181, 4)

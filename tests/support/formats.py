@@ -8,7 +8,7 @@ import numpy as np
 from scipy.io import savemat
 from scipy.signal import resample_poly
 
-from mddnet.datasets.channels import EGI_SITES, STANDARD_19, template_positions
+from mddnet.io.channels import EGI_SITES, STANDARD_19, template_positions
 
 OLD_NAMES = {"T7": "T3", "T8": "T4", "P7": "T5", "P8": "T6"}
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from mddnet.datasets.base import Source
-from mddnet.datasets.reading import read_signal
+from mddnet.io.recordings import read_signal
+from mddnet.io.source import Source
 from tests.support.formats import simulated_eeg
 
 EEG = simulated_eeg()

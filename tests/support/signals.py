@@ -5,9 +5,9 @@ from functools import cache
 import numpy as np
 
 from mddnet.cli.config import compose_config
-from mddnet.datasets.channels import STANDARD_19, template_positions
-from mddnet.datasets.signal import Signal
 from mddnet.datasets.simulation import simulate_eeg
+from mddnet.io.channels import STANDARD_19, template_positions
+from mddnet.io.signal import Signal
 from mddnet.preprocess.settings import Preprocessing
 
 UV = 1e-6

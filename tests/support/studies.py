@@ -6,12 +6,9 @@ import numpy as np
 
 import mddnet
 from mddnet.cli.config import compose_config
-from mddnet.models.sample import Block, Sample
-from mddnet.runs import roster
-from mddnet.runs.adapting import adapted
-from mddnet.runs.extraction import common_layout, extract
+from mddnet.cohort.sample import Block, Sample
+from mddnet.cohort.study import Study
 from mddnet.runs.job import TrainJob
-from mddnet.runs.screening import settle, take_surveys
 
 TINY = ("dataset.people=8", "dataset.seconds=20", "preprocess.asr_cutoff=null", "protocol.folds=2")
 
@@ -33,11 +30,9 @@ def evaluate(output_dir, *overrides):
 def study(*overrides):
     """The job, samples and layout that these words give."""
     job = TrainJob.of(compose_config(["workers=1", *overrides]))
-    members = roster.enrol(job.dataset.load(job.goal.request(job.shared)).recordings, job.goal)
-    take_surveys(members, job.shared)
-    job, _ = adapted(job, members)
-    extract(members, settle(job.preprocessing, members, job.extractor.any_montage), job.extractor, job.shared)
-    return job, roster.samples_of(members, job.goal), common_layout(members)
+    found = Study.screen(job.dataset, job.goal, job.preprocessing, job.extractor, job.shared)
+    found.make_features()
+    return job, found.samples, found.layout
 
 
 def people(targets, windows=3, features=2, seed=0):

@@ -5,8 +5,9 @@ import shutil
 import pandas as pd
 
 from mddnet.cli.config import compose_config
+from mddnet.cohort.goal import Goal
 from mddnet.datasets.base import make_dataset
-from mddnet.runs.job import Goal, Shared
+from mddnet.shared import Shared
 
 QUICK = ("model=bandpower", "preprocess.asr_cutoff=null", "protocol.folds=2")
 

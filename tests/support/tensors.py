@@ -3,9 +3,9 @@
 import numpy as np
 
 from mddnet.cli.config import compose_config
+from mddnet.cohort.sample import Block, Sample
 from mddnet.console import quiet_libraries
 from mddnet.models.base import FitContext, make_model
-from mddnet.models.sample import Block, Sample
 
 LAYOUT = {"parts": ["plv", "mswc"], "frequencies": list(np.geomspace(0.5, 70, 45)), "channels": list("abcdefgh")}
 PLANTED_ROWS, PLANTED_PAIR = slice(20, 29), 9  # the pair b-e

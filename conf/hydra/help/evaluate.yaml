@@ -14,6 +14,7 @@ template: |-
 
   Common keys
     run=DIR                 a finished training run
+    trust=[PACKAGE]         let the model import your own or a colleague's code
     dataset.root=DIR        where the cohort's recordings are
     task.target=COLUMN      the new cohort's score, for a regression model
     reading.mains=HZ        for recordings=; also reading.unit, reading.reference and reading.channel_map

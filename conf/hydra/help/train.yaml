@@ -8,6 +8,8 @@ template: |-
     $COMMAND dataset=table dataset.root=DIR dry_run=true
     $COMMAND dataset=mumtaz model=pmswc_cnn output_dir=RUN
     $COMMAND dataset=cavanagh task=regression task.target=bdi
+    $COMMAND model=torch model.network=mylab.nets:MyNet
+    $COMMAND model=sklearn model.estimator._target_=sklearn.svm.SVC
     $COMMAND -m dataset=mumtaz model=pmswc_cnn,cpm_svr,nca_knn
     $COMMAND -m dataset=mumtaz search=pmswc_cnn
 

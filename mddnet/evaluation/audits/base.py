@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 from pydantic import Field, PositiveInt
 
+from mddnet.cohort.sample import Sample
 from mddnet.models.base import Fold
-from mddnet.models.sample import Sample
 from mddnet.settings import Settings, Task
 
 Rerun = Callable[[Sequence[Sample], Sequence[Fold]], pd.DataFrame]
@@ -57,10 +57,7 @@ class AuditCase:
     samples: Sequence[Sample]
     folds: Sequence[Fold]
     rerun: Rerun | None = None
-
-    @property
-    def people_held_out(self) -> bool:
-        return self.protocol != "window_holdout"
+    people_held_out: bool = True
 
     @property
     def target_name(self) -> str:

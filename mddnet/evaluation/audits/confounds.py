@@ -9,9 +9,10 @@ from scipy import linalg, stats
 
 from mddnet.evaluation.audits.base import Audit, AuditCase, AuditSettings
 from mddnet.evaluation.audits.facts import FACTS, encode, person_facts
-from mddnet.evaluation.audits.scoring import CHANCE, SCORE_NAMES, listed, permuted, say_p, score
+from mddnet.evaluation.audits.scoring import CHANCE, SCORE_NAMES, permuted, say_p, score
 from mddnet.evaluation.splits import deal_folds
 from mddnet.models.base import Fold
+from mddnet.words import listed
 
 _RIDGE = 1.0
 _MOST_REPEATS = 5
@@ -100,8 +101,8 @@ def association(
 
 
 def _folds(case: AuditCase) -> list[Fold]:
-    """The run's own folds, as positions in ``case.people``, or new ones where it had none."""
-    if case.folds:
+    """The run's own folds, as positions in ``case.people``, or new ones where it did not test everyone."""
+    if case.folds and len(case.people) == len(case.samples):
         position = case.people.index.get_indexer(pd.Index([sample.subject for sample in case.samples]))
         repeats = sorted({fold.repeat for fold in case.folds})[:_MOST_REPEATS]
         return [

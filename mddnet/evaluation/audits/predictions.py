@@ -1,5 +1,6 @@
 """Audits of the held-out predictions as they stand: chance, calibration and subgroups."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,8 +9,9 @@ from scipy import stats
 
 from mddnet.evaluation.audits.base import Audit, AuditCase, AuditSettings
 from mddnet.evaluation.audits.facts import FACTS, person_facts
-from mddnet.evaluation.audits.scoring import SCORE_NAMES, listed, p_value, permuted, say_p, table_score
+from mddnet.evaluation.audits.scoring import SCORE_NAMES, p_value, permuted, say_p, table_score
 from mddnet.evaluation.metrics import by_person
+from mddnet.words import listed
 
 _BINS = 5
 _NULL_BINS = 30
@@ -22,6 +24,9 @@ def permutation(settings: AuditSettings, case: AuditCase) -> list[Audit]:
     This is exact in external validation. After cross-validation two people each shape the other's prediction, which
     can double the null's variance, so a smaller p is asked for: 0.01 where alpha is 0.05.
     """
+    pooled = np.isnan(by_person(case.predictions)[1]).any()
+    if pooled:  # The repeats tested different people, so their ranks do not compare.
+        case = replace(case, predictions=case.people[["target", "prediction"]].reset_index().assign(repeat=0))
     people = case.people
     target, rank = people["target"].to_numpy(), people["rank"].to_numpy()
     if case.task == "classification":
@@ -34,6 +39,7 @@ def permutation(settings: AuditSettings, case: AuditCase) -> list[Audit]:
             _unit_ranks(case) / np.linalg.norm(target - target.mean()),
             0.0,
         )
+    metric += " of people's mean predictions" * bool(pooled)
     observed = middle + target @ weights
     chunks = permuted(target, settings.permutations, case.generator())
     null = np.concatenate([middle + chunk @ weights for chunk in chunks])

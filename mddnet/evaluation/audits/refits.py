@@ -6,12 +6,12 @@ from dataclasses import replace
 import numpy as np
 from scipy import stats
 
+from mddnet.cohort.sample import Sample, targets_of
 from mddnet.console import say
 from mddnet.evaluation.audits.base import Audit, AuditCase, AuditSettings, Rerun
 from mddnet.evaluation.audits.scoring import CHANCE, SCORE_NAMES, p_value, permuted, say_p, table_score
 from mddnet.evaluation.splits import split_windows
 from mddnet.models.base import Fold
-from mddnet.models.sample import Sample, targets_of
 
 
 def refits(settings: AuditSettings, case: AuditCase) -> list[Audit]:

@@ -1,9 +1,9 @@
 """P-MSWC: phase locking plus mean synchrosqueezed wavelet coherence. `reference.py` has the formula."""
 
 from mddnet.features.pmswc.api import frequencies, pmswc
-from mddnet.features.pmswc.extractor import PmswcExtractor
+from mddnet.features.pmswc.extractor import Pmswc
 from mddnet.features.pmswc.method import BANDS
 
-EXTRACTOR = PmswcExtractor
+EXTRACTOR = Pmswc
 
-__all__ = ["BANDS", "EXTRACTOR", "frequencies", "pmswc"]
+__all__ = ["BANDS", "EXTRACTOR", "Pmswc", "frequencies", "pmswc"]

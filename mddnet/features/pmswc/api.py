@@ -2,7 +2,7 @@
 
 import math
 from numbers import Real
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,6 +11,10 @@ from mddnet.errors import UserError
 from mddnet.features.pmswc.backends import filler
 from mddnet.features.pmswc.method import MAX_CHANNELS, Backend, Fusion, Method
 from mddnet.features.pmswc.segments import Stretch, segments
+from mddnet.io.raws import is_raw
+
+if TYPE_CHECKING:
+    from mne.io import BaseRaw
 
 # What `pmswc` means must not follow edits to conf/. A test holds the shipped YAML to the same numbers.
 _FIXED = {"max_hz": None, "mu": 6, "read_hz": 32, "block_seconds": 1, "smooth_bins": 4}
@@ -19,8 +23,8 @@ _STEP_SECONDS = 3
 
 
 def pmswc(
-    signal: ArrayLike,
-    sfreq: float,
+    signal: "ArrayLike | BaseRaw",
+    sfreq: float | None = None,
     *,
     fusion: Fusion = "sum",
     band: str | tuple[float, float] | None = None,
@@ -34,8 +38,9 @@ def pmswc(
     No preprocessing is applied. A channel's unit and offset do not matter.
 
     Args:
-        signal: (channels, samples), one continuous stretch of at least 4 s, with up to 128 channels.
-        sfreq: The sampling rate in Hz, above twice the top of `frequency_range`.
+        signal: (channels, samples), one continuous stretch of at least 4 s, with up to 128 channels. Or an mne Raw,
+            of which all EEG channels are taken in their order, bad ones and BAD spans too.
+        sfreq: The sampling rate in Hz, above twice the top of `frequency_range`. A Raw has its own.
         fusion: "sum" is (PLV + MSWC) / 2; "plv" and "mswc" are one measure; "stacked" is both.
         band: Keep only the frequencies of "delta", "theta", "alpha", "beta", "gamma", or (low, high) in Hz.
         squeeze: False replaces the synchrosqueezed coherence with plain wavelet coherence.
@@ -50,7 +55,12 @@ def pmswc(
 
     Raises:
         UserError: If an argument cannot be used. The message says why.
+
+    Examples:
+        >>> tensors = mddnet.pmswc(raws[0])
     """
+    if is_raw(signal):
+        signal, sfreq = _from_raw(signal, sfreq)
     method = _method(frequency_range, n_frequencies, fusion=fusion, band=band, squeeze=squeeze, backend=backend)
     sfreq = _checked_rate(sfreq, method)
     samples = _checked_signal(signal)
@@ -99,6 +109,14 @@ def _method(frequency_range: tuple[float, float], n_frequencies: int, **choices:
     return Method.parse({**_FIXED, **choices, "low_hz": low, "high_hz": high, "n_frequencies": n_frequencies}, "")
 
 
+def _from_raw(raw: Any, sfreq: float | None) -> tuple[np.ndarray, float]:
+    if sfreq not in (None, raw.info["sfreq"]):
+        raise UserError(f"sfreq={sfreq} is not the Raw's own {raw.info['sfreq']:g} Hz. Leave it out.")
+    if not (rows := [row for row, kind in enumerate(raw.get_channel_types()) if kind == "eeg"]):
+        raise UserError("The Raw has no channel of the type eeg. Set the types with raw.set_channel_types.")
+    return raw.get_data(picks=rows, verbose="error"), raw.info["sfreq"]
+
+
 def _checked_rate(sfreq: Any, method: Method) -> float:
     if isinstance(sfreq, np.ndarray) and sfreq.size == 1:  # As read from a MATLAB or NumPy file.
         sfreq = sfreq.item()
@@ -112,10 +130,10 @@ def _checked_rate(sfreq: Any, method: Method) -> float:
     return float(sfreq)
 
 
-def _checked_signal(signal: ArrayLike) -> np.ndarray:
+def _checked_signal(signal: Any) -> np.ndarray:
     expected = "The signal must be an array of real numbers, (channels, samples)"
     if hasattr(signal, "get_data"):
-        raise UserError(f"{expected}. From MNE, pass raw.get_data() and raw.info['sfreq'].")
+        raise UserError(f"{expected}. From MNE, pass a Raw, or one epoch's data and its rate.")
     if np.ma.is_masked(signal):
         raise UserError("The signal has masked samples. Interpolate them, or pass each whole stretch on its own.")
     try:

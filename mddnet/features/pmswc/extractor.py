@@ -6,17 +6,38 @@ from itertools import islice
 import numpy as np
 
 from mddnet.errors import UserError
-from mddnet.features.base import Extractor, Layout
+from mddnet.features.base import Extractor
+from mddnet.features.layout import Layout
 from mddnet.features.pmswc.backends import filler
 from mddnet.features.pmswc.method import MAX_CHANNELS, Method
 from mddnet.features.pmswc.power import relative_amplitude
 from mddnet.features.pmswc.segments import Stretch, segments
 from mddnet.preprocess.clean import CleanSignal
 from mddnet.preprocess.settings import Preprocessing
+from mddnet.words import Citations
+
+LI = "Li, Wang, Li and Zhao 2024, Cognitive Neurodynamics 18:1671, doi:10.1007/s11571-023-10041-5"
+_FUSIONS = {
+    "sum": "the mean of the phase locking value and {coherence}",
+    "stacked": "the phase locking value and {coherence}, side by side,",
+    "plv": "the phase locking value",
+    "mswc": "{coherence}",
+}
 
 
-class PmswcExtractor(Method, Extractor):
-    """Rows are float16 (parts, frequencies, cells), as `rows.py` describes."""
+class Pmswc(Extractor, Method):
+    """Phase locking plus mean synchrosqueezed wavelet coherence.
+
+    A window is (frequencies, channels, channels), by default 225x19x19. With ``fusion="stacked"`` it has a first axis
+    of PLV and MSWC. The cache holds each pair once, in half precision.
+
+    Its keyword arguments are the keys of ``conf/features/pmswc.yaml``.
+
+    Examples:
+        >>> tensors = features.Pmswc(band="alpha").transform(preprocess.Preprocessing().apply(raws[0]))
+    """
+
+    defaults = "features/pmswc"
 
     power: bool
 
@@ -31,6 +52,19 @@ class PmswcExtractor(Method, Extractor):
         layout = {"parts": self.parts, "frequencies": frequencies.tolist(), "channels": list(clean.channels)}
         return layout | ({"diagonal": "power"} if self.power else {})
 
+    def describe(self, cite: Citations) -> str:
+        measure = _FUSIONS[self.fusion].format(
+            coherence=f"the mean {'synchrosqueezed ' * self.squeeze}wavelet coherence"
+        )
+        band = f"{self.band[0]:g}-{self.band[1]:g} Hz" if isinstance(self.band, tuple) else self.band
+        return (
+            f"{measure} for each electrode pair, from a Morlet transform (μ = {self.mu:g}) at {self.n_frequencies} "
+            f"frequencies from {self.low_hz:g} to {self.high_hz:g} Hz{f', of which {band} was kept' if band else ''}, "
+            f"in a reimplementation of P-MSWC {cite(LI)}"
+            + ", with each electrode's relative power (average reference) on the diagonal"
+            * self.power
+        )
+
     def extract(self, clean: CleanSignal) -> Iterator[np.ndarray]:
         within = self._within(clean.band[1])
         return within._with_power(clean) if self.power else within._chunks(clean)
@@ -42,7 +76,7 @@ class PmswcExtractor(Method, Extractor):
             diagonal = relative_amplitude(signal, clean.sfreq, self.frequencies, band).astype(np.float16)
             yield np.concatenate([chunk, diagonal[:, None].repeat(len(self.parts), axis=1)], axis=-1)
 
-    def _within(self, top_hz: float) -> "PmswcExtractor":
+    def _within(self, top_hz: float) -> "Pmswc":
         """Drop the rows above the pass band: coherence ignores amplitude, so it would read what a filter left there."""
         if top_hz >= min(self.high_hz, self.max_hz or self.high_hz):
             return self

@@ -2,19 +2,25 @@
 
 from abc import abstractmethod
 from collections.abc import Sequence
+from typing import ClassVar
 
 import numpy as np
 from pydantic import Field, PositiveFloat
 
-from mddnet.features.pmswc.rows import pairs_of
-from mddnet.models.base import ModelSettings
+from mddnet.cohort.sample import Sample
+from mddnet.features.layout import Layout, pairs_of
+from mddnet.models.base import Account, Model, tuned
 from mddnet.models.classical.learners import Learner, tune
 from mddnet.models.classical.rows import TrainingRows
-from mddnet.models.classical.vector_model import VectorModel
-from mddnet.models.sample import Sample
+from mddnet.models.classical.vector_model import FittedOnVectors
+from mddnet.settings import Task
 
 
-class PmswcModelSettings(ModelSettings):
+class BandMeansModel(Model):
+    accepts = ("pmswc",)
+    # What a methods paragraph calls the estimator.
+    estimator: ClassVar[str]
+
     band_edges: tuple[PositiveFloat, ...]
     inner_folds: int = Field(ge=2)
 
@@ -22,10 +28,14 @@ class PmswcModelSettings(ModelSettings):
     def candidates(self) -> list[Learner]:
         """The estimators that the inner folds choose from."""
 
+    def build(self, task: Task, layout: Layout) -> "FittedOnBands":
+        return FittedOnBands(self, task, layout)
 
-class PmswcModel(VectorModel[PmswcModelSettings]):
-    accepts = ("pmswc",)
+    def describe(self, account: Account) -> str:
+        return f"{self.estimator} on band means{tuned(self.inner_folds, self.candidates())}"
 
+
+class FittedOnBands(FittedOnVectors[BandMeansModel]):
     def vectors(self, samples: Sequence[Sample]) -> np.ndarray:
         bands = np.digitize(self.layout["frequencies"], sorted(self.settings.band_edges))
         members = bands == np.unique(bands)[:, None]

@@ -7,24 +7,28 @@ from pathlib import Path
 import numpy as np
 from pydantic import Field, PositiveFloat
 
-from mddnet.models.base import FitContext, Model, ModelSettings, S
+from mddnet.cohort.sample import Sample, targets_of
+from mddnet.models.base import Account, FitContext, FittedModel, Model, S, tuned
 from mddnet.models.classical.learners import Learner, Penalised, tune
 from mddnet.models.classical.predictor import Predictor
 from mddnet.models.classical.rows import TrainingRows
-from mddnet.models.sample import Sample, targets_of
 
 PREDICTOR_FILE = "estimator.safetensors"
 
 
-class PenalisedSettings(ModelSettings):
+class PenalisedModel(Model):
     penalties: tuple[PositiveFloat, ...] = Field(min_length=1)
     inner_folds: int = Field(ge=2)
 
     def choose(self, rows: TrainingRows, seed: int) -> Learner:
         return tune([Penalised(penalty) for penalty in self.penalties], rows, self.inner_folds, seed)
 
+    def describe(self, account: Account, space: str = "") -> str:
+        kind = account.by_task("logistic", "linear")
+        return f"an L2-regularised {kind} regression{space}{tuned(self.inner_folds, self.penalties)}"
 
-class VectorModel(Model[S]):
+
+class FittedOnVectors(FittedModel[S]):
     predictor: Predictor
 
     @abstractmethod

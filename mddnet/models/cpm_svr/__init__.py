@@ -1,5 +1,5 @@
 """Connectome predictive modelling (Kabbara et al. 2022)."""
 
-from mddnet.models.cpm_svr.model import ConnectomeModel
+from mddnet.models.cpm_svr.settings import CpmSvr
 
-MODEL = ConnectomeModel
+MODEL = CpmSvr

@@ -1,34 +1,32 @@
 """The procedure behind the interface that every model has."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import asdict, fields
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from safetensors import SafetensorError
 from safetensors.numpy import load, save
 
+from mddnet.cohort.sample import Sample
 from mddnet.errors import UserError
 from mddnet.features.atlas import REGIONS
-from mddnet.features.base import Extractor, Layout
-from mddnet.features.connectome import Connectome
-from mddnet.models.base import Findings, FitContext, Fold, Model
+from mddnet.features.layout import Layout
+from mddnet.models.base import Findings, FitContext, FittedModel, Fold
 from mddnet.models.cpm_svr import tables
 from mddnet.models.cpm_svr.networks import (
     NETWORKS,
+    EdgeRows,
+    NetworkLines,
     Networks,
-    People,
-    Predictor,
     choose_edges,
     correlations,
     fit_predictor,
 )
 from mddnet.models.cpm_svr.permutation import permutation_test
-from mddnet.models.cpm_svr.settings import CpmSettings
-from mddnet.models.sample import Sample
+from mddnet.models.cpm_svr.settings import CpmSvr
 from mddnet.settings import Task
 from mddnet.storage import atomic
 
@@ -44,19 +42,12 @@ _SOURCE_SPACE = (
 )
 
 
-class ConnectomeModel(Model[CpmSettings]):
-    settings_type = CpmSettings
-    accepts = ("connectome",)
-    predictor: Predictor
+class FittedCpmSvr(FittedModel[CpmSvr]):
+    predictor: NetworkLines
 
-    def __init__(self, settings: CpmSettings, task: Task, layout: Layout) -> None:
+    def __init__(self, settings: CpmSvr, task: Task, layout: Layout) -> None:
         super().__init__(settings, task, layout)
         self._n_edges = len(layout["nodes"]) * (len(layout["nodes"]) - 1) // 2
-
-    @classmethod
-    def check(cls, settings: CpmSettings, extractor: Extractor, trainer: Mapping[str, Any]) -> None:
-        if isinstance(extractor, Connectome) and settings.band not in extractor.bands:
-            raise UserError(f"model.band={settings.band}: choose one of features.bands ({', '.join(extractor.bands)}).")
 
     def fit(self, samples: Sequence[Sample], context: FitContext) -> None:
         people = self._people(samples)
@@ -108,6 +99,8 @@ class ConnectomeModel(Model[CpmSettings]):
     ) -> Findings:
         people = self._people(samples)
         edges = self._adopt_consensus(people, findings["cpm_edges"], len(folds))
+        if not context.refitted:
+            self.notes.clear()  # They speak of a saved model.
         if self.layout["space"] == "source":
             self.notes.append(_SOURCE_SPACE)
         targets = {sample.subject: sample.target for sample in samples}
@@ -122,7 +115,7 @@ class ConnectomeModel(Model[CpmSettings]):
             "cpm_networks": tables.network_table(predictions, diagnosis, self.task),
             **tables.confounder_tables(people, confounders, self.predictor.networks, self.layout),
         }
-        if not self.settings.permutations:
+        if not self.settings.permutations or not context.refitted:
             return concluded
         if len(people.target) < len(samples) or any(np.intersect1d(fold.train, fold.test).size for fold in folds):
             self.notes.append("CPM's permutation test was not run: it needs folds that hold people out, not windows.")
@@ -137,13 +130,13 @@ class ConnectomeModel(Model[CpmSettings]):
         try:
             arrays = load((folder / _FILE).read_bytes())
             networks = Networks(*(arrays[field.name] for field in fields(Networks)))
-            self.predictor = Predictor(networks, {name: arrays[name] for name in NETWORKS}, self.task)
+            self.predictor = NetworkLines(networks, {name: arrays[name] for name in NETWORKS}, self.task)
             if not np.isfinite(self.predictor.predict(np.zeros((1, self._n_edges)))).all():
                 raise ValueError("it holds values that are not finite")
         except (OSError, SafetensorError, KeyError, ValueError, IndexError) as error:
             raise UserError(f"{folder / _FILE} is missing or damaged ({error}). Copy the model again.") from None
 
-    def _adopt_consensus(self, people: People, chosen: pd.DataFrame, fits: int) -> pd.DataFrame:
+    def _adopt_consensus(self, people: EdgeRows, chosen: pd.DataFrame, fits: int) -> pd.DataFrame:
         """Refit on the edges that the folds agree on, if there are any, and return the table of edges."""
         shares = {
             sign: np.bincount(chosen["edge"][chosen["sign"] == sign].to_numpy(int), minlength=self._n_edges) / fits
@@ -171,14 +164,14 @@ class ConnectomeModel(Model[CpmSettings]):
         # A ready-made matrix has one band, whatever the layout of the EEG that the model also applies to.
         return np.array([mean[band if len(mean) > 1 else 0] for mean in means]).reshape(-1, self._n_edges)
 
-    def _people(self, samples: Sequence[Sample]) -> People:
+    def _people(self, samples: Sequence[Sample]) -> EdgeRows:
         """One row a person, also where each window is a sample: windows would inflate every edge's significance."""
         own = defaultdict(list)
         for sample in samples:
             own[sample.subject].append(sample)
         edges = [self._edges(parts).mean(axis=0) for parts in own.values()]
         target = np.array([parts[0].target for parts in own.values()], dtype=float)
-        return People(np.array(edges), target, _covariates(samples, self.settings.covariates))
+        return EdgeRows(np.array(edges), target, _covariates(samples, self.settings.covariates))
 
 
 def _covariates(samples: Sequence[Sample], names: Sequence[str]) -> np.ndarray:

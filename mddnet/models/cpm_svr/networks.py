@@ -9,7 +9,7 @@ from scipy.special import expit
 from sklearn.svm import SVC, SVR
 
 from mddnet.models.cpm_svr.selection import partial_correlation, strongest, survive_fdr
-from mddnet.models.cpm_svr.settings import CpmSettings
+from mddnet.models.cpm_svr.settings import CpmSvr
 from mddnet.settings import Task
 
 # What a positive and a negative edge each count for in a network's strength.
@@ -18,7 +18,7 @@ _STEEPEST_SIGMOID = 50.0
 
 
 @dataclass(frozen=True)
-class People:
+class EdgeRows:
     """One row a person: ``edges`` (people, edges), ``target`` (people,), ``covariates`` (people, any), NaN unknown."""
 
     edges: np.ndarray
@@ -50,7 +50,7 @@ class Networks:
 
 
 @dataclass(frozen=True)
-class Predictor:
+class NetworkLines:
     """``lines`` holds each network's (slope, intercept): of the score, or of the log odds of a case."""
 
     networks: Networks
@@ -63,12 +63,12 @@ class Predictor:
         return expit(value) if self.task == "classification" else value
 
 
-def correlations(people: People) -> tuple[np.ndarray, int]:
+def correlations(people: EdgeRows) -> tuple[np.ndarray, int]:
     """Each edge's partial correlation with the target, and its degrees of freedom."""
     return partial_correlation(people.edges, people.target, _filled(people.covariates))
 
 
-def choose_edges(people: People, settings: CpmSettings) -> np.ndarray:
+def choose_edges(people: EdgeRows, settings: CpmSvr) -> np.ndarray:
     """(edges,): +1 for the positive network, -1 for the negative, 0 for neither."""
     r, freedom = correlations(people)
     kept = survive_fdr(r, freedom, settings.fdr) if settings.top_k is None else strongest(r, settings.top_k)
@@ -76,12 +76,12 @@ def choose_edges(people: People, settings: CpmSettings) -> np.ndarray:
 
 
 def fit_predictor(
-    people: People, signs: np.ndarray, settings: CpmSettings, task: Task, names: Sequence[str] = tuple(NETWORKS)
-) -> Predictor:
+    people: EdgeRows, signs: np.ndarray, settings: CpmSvr, task: Task, names: Sequence[str] = tuple(NETWORKS)
+) -> NetworkLines:
     networks = Networks.of(people.edges, signs)
     fit_line = _log_odds_line if task == "classification" else _score_line
     lines = {name: fit_line(networks.strength(people.edges, name), people.target, settings) for name in names}
-    return Predictor(networks, lines, task)
+    return NetworkLines(networks, lines, task)
 
 
 def _filled(covariates: np.ndarray) -> np.ndarray:
@@ -91,7 +91,7 @@ def _filled(covariates: np.ndarray) -> np.ndarray:
     return np.where(known, covariates, means)
 
 
-def _score_line(strength: np.ndarray, score: np.ndarray, settings: CpmSettings) -> np.ndarray:
+def _score_line(strength: np.ndarray, score: np.ndarray, settings: CpmSvr) -> np.ndarray:
     """A linear SVR between the standardised strength, whose training mean is 0, and the z-scored score."""
     spread, mean, sd = strength.std(), score.mean(), score.std()
     if spread == 0 or sd == 0:
@@ -101,7 +101,7 @@ def _score_line(strength: np.ndarray, score: np.ndarray, settings: CpmSettings) 
     return np.array([svr.coef_.item() * sd / spread, svr.intercept_.item() * sd + mean])
 
 
-def _log_odds_line(strength: np.ndarray, diagnosis: np.ndarray, settings: CpmSettings) -> np.ndarray:
+def _log_odds_line(strength: np.ndarray, diagnosis: np.ndarray, settings: CpmSvr) -> np.ndarray:
     """A linear SVM with equal weight on both groups, scaled into log odds with its boundary kept at 0.5."""
     spread, patients, controls = strength.std(), diagnosis.sum(), (1 - diagnosis).sum()
     if patients == 0 or controls == 0:

@@ -8,22 +8,22 @@ import pandas as pd
 
 from mddnet.console import progress
 from mddnet.models.base import Findings, Fold
-from mddnet.models.cpm_svr.networks import People, choose_edges, fit_predictor
-from mddnet.models.cpm_svr.settings import CpmSettings
+from mddnet.models.cpm_svr.networks import EdgeRows, choose_edges, fit_predictor
+from mddnet.models.cpm_svr.settings import CpmSvr
 from mddnet.settings import Task
 
 
-def held_out_error(people: People, folds: Sequence[Fold], settings: CpmSettings, task: Task) -> float:
+def held_out_error(people: EdgeRows, folds: Sequence[Fold], settings: CpmSvr, task: Task) -> float:
     """The combined network's MAE over all held-out predictions, or its Brier score for a diagnosis."""
     misses = []
     for fold in folds:
-        train = People(people.edges[fold.train], people.target[fold.train], people.covariates[fold.train])
+        train = EdgeRows(people.edges[fold.train], people.target[fold.train], people.covariates[fold.train])
         predictor = fit_predictor(train, choose_edges(train, settings), settings, task, ["combined"])
         misses.append(predictor.predict(people.edges[fold.test]) - people.target[fold.test])
     return float(np.mean(np.abs(np.concatenate(misses)) ** (2 if task == "classification" else 1)))
 
 
-def permutation_test(people: People, folds: Sequence[Fold], settings: CpmSettings, task: Task, seed: int) -> Findings:
+def permutation_test(people: EdgeRows, folds: Sequence[Fold], settings: CpmSvr, task: Task, seed: int) -> Findings:
     """p = (1 + permutations with an error no larger than the observed) / (1 + permutations)."""
     repeats = sorted({fold.repeat for fold in folds})[: settings.permutation_repeats]
     folds = [fold for fold in folds if fold.repeat in repeats]

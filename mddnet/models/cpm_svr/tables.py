@@ -7,9 +7,9 @@ import pandas as pd
 from scipy import stats
 from sklearn.metrics import roc_auc_score
 
-from mddnet.features.base import Layout
 from mddnet.features.connectome import edge_ends
-from mddnet.models.cpm_svr.networks import NETWORKS, Networks, People
+from mddnet.features.layout import Layout
+from mddnet.models.cpm_svr.networks import NETWORKS, EdgeRows, Networks
 from mddnet.models.cpm_svr.selection import p_values, partial_correlation
 from mddnet.settings import Task
 
@@ -60,7 +60,7 @@ def network_table(predictions: pd.DataFrame, diagnosis: Mapping[str, float], tas
 
 
 def confounder_tables(
-    people: People, confounders: Mapping[str, np.ndarray], networks: Networks, layout: Layout
+    people: EdgeRows, confounders: Mapping[str, np.ndarray], networks: Networks, layout: Layout
 ) -> dict[str, pd.DataFrame]:
     """Each confounder against the target and the networks' strengths, and against each of their edges.
 

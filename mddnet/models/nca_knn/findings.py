@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.stats import pearsonr, ttest_ind
 
-from mddnet.features.base import Layout
+from mddnet.features.layout import Layout
 from mddnet.models.classical.rows import TrainingRows
 
 

@@ -6,13 +6,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from mddnet.cohort.sample import Sample, targets_of
 from mddnet.errors import UserError
-from mddnet.models.base import Findings, FitContext, Fold, Model
+from mddnet.models.base import Findings, FitContext, FittedModel, Fold
 from mddnet.models.classical.rows import TrainingRows
 from mddnet.models.nca_knn.findings import feature_table
 from mddnet.models.nca_knn.selection import Selection, select
-from mddnet.models.nca_knn.settings import NcaKnnSettings
-from mddnet.models.sample import Sample, targets_of
+from mddnet.models.nca_knn.settings import NcaKnn
 from mddnet.storage import read_json, write_json
 
 _CONDITIONS = ("closed", "open")
@@ -32,9 +32,7 @@ def _segments(samples: Sequence[Sample]) -> tuple[np.ndarray, np.ndarray]:
     return values.reshape(len(values), -1), owners
 
 
-class NcaKnn(Model[NcaKnnSettings]):
-    settings_type = NcaKnnSettings
-    accepts = ("connectivity",)
+class FittedNcaKnn(FittedModel[NcaKnn]):
     # By condition, the best first.
     selections: dict[str, Selection]
 
@@ -86,7 +84,8 @@ class NcaKnn(Model[NcaKnnSettings]):
         self, samples: Sequence[Sample], folds: Sequence[Fold], findings: Findings, context: FitContext
     ) -> Findings:
         fits = findings or self.explain([])
-        people = self._rows(samples, next(iter(self.selections))).person_means()
+        condition = next(iter(self.selections)) if context.refitted else fits["nca_choices"]["condition"].mode()[0]
+        people = self._rows(samples, condition).person_means()
         table = feature_table(self.layout, fits["nca_selections"], len(fits["nca_choices"]), people)
         choices = fits["nca_choices"].filter(["repeat", "fold", "threshold", "condition", "features"])
         return {"nca_features": table, "nca_choices": choices}

@@ -7,7 +7,7 @@ import numpy as np
 
 from mddnet.models.classical.predictor import Predictor, load_arrays, save_arrays
 from mddnet.models.classical.rows import TrainingRows
-from mddnet.models.nca_knn.settings import NcaKnnSettings
+from mddnet.models.nca_knn.settings import NcaKnn
 from mddnet.models.nca_knn.weighting import feature_weights
 
 
@@ -39,7 +39,7 @@ class Selection:
         return cls(arrays["weights"], float(arrays["threshold"]), float(arrays["loss"]), predictor)
 
 
-def select(rows: TrainingRows, settings: NcaKnnSettings, seed: int) -> Selection:
+def select(rows: TrainingRows, settings: NcaKnn, seed: int) -> Selection:
     losses = _inner_losses(rows, settings, seed)
     # Of equally good thresholds, or with too few people for inner folds, take the middle one.
     tied = np.sort(np.array(settings.thresholds)[losses == losses.min()])
@@ -48,12 +48,12 @@ def select(rows: TrainingRows, settings: NcaKnnSettings, seed: int) -> Selection
     return Selection(weights, threshold, float(losses.min()), predictor)
 
 
-def _weights(rows: TrainingRows, settings: NcaKnnSettings) -> np.ndarray:
+def _weights(rows: TrainingRows, settings: NcaKnn) -> np.ndarray:
     rows = rows.thinned(settings.nca_max_segments)
     return feature_weights(rows, settings.nca_penalty, settings.nca_sharing, settings.nca_iterations)
 
 
-def _inner_losses(rows: TrainingRows, settings: NcaKnnSettings, seed: int) -> np.ndarray:
+def _inner_losses(rows: TrainingRows, settings: NcaKnn, seed: int) -> np.ndarray:
     """(thresholds,). The weights are learnt again in each inner fold, or they would have seen its test people."""
     folds, learner = rows.inner_folds(settings.inner_folds, seed), settings.learner(rows.task)
     if not folds:

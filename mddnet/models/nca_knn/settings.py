@@ -4,7 +4,9 @@ from typing import Annotated, Literal
 
 from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt
 
-from mddnet.models.base import ModelSettings
+from mddnet.features.connectivity import NASSEHI
+from mddnet.features.layout import Layout
+from mddnet.models.base import Account, FittedModel, Model, tuned
 from mddnet.models.classical.learners import (
     BaggedDiscriminants,
     Forest,
@@ -15,8 +17,28 @@ from mddnet.models.classical.learners import (
 )
 from mddnet.settings import Task
 
+_NAMES = {
+    "svm": "a support vector machine",
+    "svr": "a support vector regression",
+    "knn": "nearest neighbours (k = {k})",
+    "bagged_discriminant": "bagged discriminant analysis",
+    "bagged_trees": "bagged trees",
+    "network": "a network with linear hidden layers",
+}
 
-class NcaKnnSettings(ModelSettings):
+
+class NcaKnn(Model):
+    """Feature selection by NCA among (measures, bands, pairs), then nearest neighbours, after Nassehi et al.
+
+    Its keyword arguments are the keys of ``conf/model/nca_knn.yaml``.
+
+    Examples:
+        >>> model = models.NcaKnn(k=11)
+    """
+
+    defaults = "model/nca_knn"
+    accepts = ("connectivity",)
+
     nca_penalty: NonNegativeFloat
     nca_sharing: NonNegativeFloat
     nca_iterations: PositiveInt
@@ -45,3 +67,17 @@ class NcaKnnSettings(ModelSettings):
             "network": LinearNetwork(self.network_layers, self.network_penalty, self.network_iterations),
         }
         return learners[self.classifier if task == "classification" else self.regressor]
+
+    def build(self, task: Task, layout: Layout) -> FittedModel:
+        from mddnet.models.nca_knn.model import FittedNcaKnn
+
+        return FittedNcaKnn(self, task, layout)
+
+    def describe(self, account: Account) -> str:
+        learner = account.by_task(self.classifier, self.regressor)
+        return (
+            f"{_NAMES[learner].format(k=self.k)} on the features that neighbourhood component analysis selected "
+            f"{account.cite(NASSEHI)}"
+            + ", from eyes-closed or eyes-open segments, as chosen among the training people" * account.both_conditions
+            + tuned(self.inner_folds, self.thresholds)
+        )

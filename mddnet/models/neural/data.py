@@ -8,7 +8,9 @@ import torch
 from lightning import LightningDataModule
 from torch.utils.data import DataLoader, Dataset, DistributedSampler
 
-from mddnet.models.sample import Sample, targets_of
+from mddnet.cohort.sample import Block, Sample, targets_of
+from mddnet.cohort.study import FeatureSet
+from mddnet.presets import preset
 from mddnet.settings import Task
 
 # Features (batch, ...), targets (batch,) and loss weights (batch,).
@@ -24,6 +26,21 @@ def example_weights(samples: Sequence[Sample], task: Task) -> np.ndarray:
         for label in np.unique(targets):
             weights[targets == label] /= weights[targets == label].sum()
     return weights / weights.mean()
+
+
+def set_aside(samples: Sequence[Sample], share: float, seed: int) -> tuple[list[Sample], list[Sample]]:
+    """Training and validation samples: different people, the latter spread over the range of targets."""
+    targets = {sample.subject: sample.target for sample in samples}
+    subjects = list(targets)
+    order = np.lexsort((np.random.default_rng(seed).random(len(subjects)), np.array(list(targets.values()))))
+    count = min(max(round(share * len(subjects)), 2), len(subjects) // 2) if share else 0
+    aside = {subjects[order[int((n + 0.5) * len(subjects) / count)]] for n in range(count)}
+    return [s for s in samples if s.subject not in aside], [s for s in samples if s.subject in aside]
+
+
+def repeated(samples: Sequence[Sample], least: int) -> list[Sample]:
+    """A small cohort, as often as it takes to give an epoch ``least`` examples."""
+    return list(samples) * -(-least // len(samples))
 
 
 def read_means(samples: Sequence[Sample]) -> torch.Tensor:
@@ -68,16 +85,18 @@ def _as_given(batch: Batch) -> Batch:
     return batch
 
 
-class CachedFeatures(LightningDataModule):
+class SampleDataModule(LightningDataModule):
     """Training and validation examples, read from the cache as each batch is needed.
 
     Args:
+        people: The training samples, each once.
         training: The examples of one epoch; a sample that is listed twice is drawn twice.
         bag: How many of a sample's windows are averaged into a training example; None for all.
     """
 
     def __init__(
         self,
+        people: Sequence[Sample],
         training: Sequence[Sample],
         validation: Sequence[Sample],
         bag: int | None,
@@ -87,7 +106,7 @@ class CachedFeatures(LightningDataModule):
         seed: int,
     ) -> None:
         super().__init__()
-        self.training, self.validation = training, validation
+        self.people, self.training, self.validation = people, training, validation
         self.bag, self.batch_size, self.balanced, self.task, self.seed = bag, batch_size, balanced, task, seed
 
     def _examples(self, samples: Sequence[Sample], bag: int | None) -> Examples:
@@ -116,3 +135,35 @@ class CachedFeatures(LightningDataModule):
         if not self.validation:
             return []
         return DataLoader(self._examples(self.validation, None), self.batch_size, collate_fn=_as_given)  # type: ignore[arg-type]
+
+
+class PersonDataModule(SampleDataModule):
+    """A LightningDataModule of what `load_features` returns, with whole people set aside for validation.
+
+    A batch is features (batch, ...), targets (batch,), and weights (batch,) under which people and classes count alike.
+    `NetworkModule` has an example.
+
+    Args:
+        data: With a row for each person or for each window.
+        validation_share: Of the people, spread over the targets. They are listed in ``validation_subjects``.
+        seed: Decides who they are, and the order of the batches.
+    """
+
+    def __init__(
+        self,
+        data: FeatureSet,
+        validation_share: float = 0.2,
+        batch_size: int = preset("model", "torch")["batch_size"],
+        seed: int = 0,
+    ) -> None:
+        rows = [
+            Sample(str(subject), (Block(data.X, rows=np.array([row])),), float(target))
+            for row, (subject, target) in enumerate(zip(data.groups, data.y, strict=True))
+        ]
+        training, validation = set_aside(rows, validation_share, seed)
+        super().__init__(training, training, validation, None, batch_size, True, data.task, seed)
+        self.validation_subjects = sorted({sample.subject for sample in validation})
+
+    def predict_dataloader(self) -> DataLoader | list[DataLoader]:
+        """The validation people's rows, in their order in ``data``."""
+        return self.val_dataloader()

@@ -1,7 +1,7 @@
-"""A network behind the interface of `Model`."""
+"""A network behind the interface of `FittedModel`."""
 
 from abc import abstractmethod
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, TypeVar
@@ -11,31 +11,20 @@ import torch
 from safetensors.torch import load_file, save
 from torch import nn
 
-from mddnet.features.base import Extractor
-from mddnet.models.base import FitContext, Model
-from mddnet.models.neural.data import CachedFeatures, read_means
-from mddnet.models.neural.module import Learner
-from mddnet.models.neural.settings import NeuralSettings
-from mddnet.models.neural.trainer import check_trainer, run_trainer
-from mddnet.models.sample import Sample, targets_of
+from mddnet.cohort.sample import Sample
+from mddnet.models.base import FitContext, FittedModel
+from mddnet.models.neural.data import SampleDataModule, read_means, set_aside
+from mddnet.models.neural.module import NetworkModule
+from mddnet.models.neural.settings import NeuralModel
+from mddnet.models.neural.trainer import run_trainer
 
-S = TypeVar("S", bound=NeuralSettings)
+S = TypeVar("S", bound=NeuralModel)
 _WEIGHTS = "weights.safetensors"
 _PREDICTION_BATCH = 32
 
 
-def set_aside(samples: Sequence[Sample], share: float, seed: int) -> tuple[list[Sample], list[Sample]]:
-    """Training and validation samples: different people, the latter spread over the range of targets."""
-    targets = {sample.subject: sample.target for sample in samples}
-    subjects = list(targets)
-    order = np.lexsort((np.random.default_rng(seed).random(len(subjects)), np.array(list(targets.values()))))
-    count = min(max(round(share * len(subjects)), 2), len(subjects) // 2) if share else 0
-    aside = {subjects[order[int((n + 0.5) * len(subjects) / count)]] for n in range(count)}
-    return [s for s in samples if s.subject not in aside], [s for s in samples if s.subject in aside]
-
-
-class NeuralModel(Model[S]):
-    learner: Learner
+class FittedNetwork(FittedModel[S]):
+    learner: NetworkModule
 
     @abstractmethod
     def _new_inputs(self) -> nn.Module:
@@ -57,21 +46,20 @@ class NeuralModel(Model[S]):
         """The examples of one epoch, and the size of the random bag drawn from each."""
         return [unit for sample in samples for unit in self._units(sample)], None
 
-    @classmethod
-    def check(cls, settings: S, extractor: Extractor, trainer: Mapping[str, Any]) -> None:
-        check_trainer(trainer)
-
-    def _learner_type(self) -> type[Learner]:
-        return Learner
+    def _new_module(self, networks: list[nn.Module], **training: Any) -> NetworkModule:
+        return NetworkModule(networks, self.task, **training)
 
     def _build(self) -> None:
-        members = [self._new_network() for _ in range(self.settings.ensemble)]
-        self.learner = self._learner_type()(self._new_inputs(), members, self.task, self.settings)
+        keys = ("loss", "optimizer", "learning_rate", "weight_decay", "schedule")
+        networks = [self._new_network() for _ in range(self.settings.ensemble)]
+        training = {key: getattr(self.settings, key) for key in keys}
+        self.learner = self._new_module(networks, inputs=self._new_inputs(), **training)
 
     def fit(self, samples: Sequence[Sample], context: FitContext) -> None:
         training, validation = set_aside(samples, self.settings.validation_share, context.seed)
         examples, bag = self._epoch(training)
-        data = CachedFeatures(
+        data = SampleDataModule(
+            people=training,
             training=examples,
             validation=[unit for sample in validation for unit in self._units(sample)],
             bag=bag,
@@ -84,17 +72,20 @@ class NeuralModel(Model[S]):
             torch.manual_seed(context.seed)
             self._build()
             self._fit_inputs(training)
-            self.learner.fit_targets(targets_of(training))
-            run_trainer(self.learner, data, context)
+            run_trainer(self.learner, data, context, self.settings.patience)
         self.history = self.learner.history
 
     @contextmanager
-    def _evaluating(self) -> Iterator[Learner]:
-        was_training = self.learner.training
+    def _evaluating(self) -> Iterator[NetworkModule]:
+        """Training goes on afterwards as if nothing had been predicted, even for a network that always draws noise."""
+        modes = {module: module.training for module in self.learner.modules()}
         try:
-            yield self.learner.eval()
+            with torch.random.fork_rng(devices=[]):
+                torch.manual_seed(0)
+                yield self.learner.eval()
         finally:
-            self.learner.train(was_training)
+            for module, training in modes.items():
+                module.training = training
 
     def predict(self, samples: Sequence[Sample]) -> np.ndarray:
         units = [self._units(sample) for sample in samples]

@@ -1,19 +1,64 @@
 """The keys that the neural models share."""
 
-from typing import Literal
+from collections.abc import Mapping, Sequence
+from typing import Any, Literal
 
 from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt
 
-from mddnet.models.base import ModelSettings
+from mddnet.features.base import Extractor
+from mddnet.models.base import Account, Model
+from mddnet.presets import preset
+from mddnet.settings import Task
+from mddnet.user_code.references import UserObject, short_name
+from mddnet.words import counted
 
 
-class NeuralSettings(ModelSettings):
+class NeuralModel(Model):
     learning_rate: PositiveFloat
     schedule: Literal["constant", "one_cycle"]
     weight_decay: NonNegativeFloat
     batch_size: int = Field(ge=2)
-    dropout: float = Field(ge=0, lt=1)
     balanced: bool
     ensemble: PositiveInt
     validation_share: float = Field(ge=0, le=0.5)
     patience: PositiveInt
+    loss: UserObject
+    optimizer: UserObject
+
+    def check(self, task: Task, extractor: Extractor, trainer: Mapping[str, Any]) -> None:
+        from mddnet.models.neural.choices import loss_of, optimizer_of
+        from mddnet.models.neural.trainer import check_trainer
+
+        loss_of(self.loss)
+        optimizer_of(self.optimizer)
+        check_trainer(trainer, validating=self.validation_share > 0)
+
+    def cautions(self) -> list[str]:
+        if self.validation_share or self.patience == preset(*self.defaults.split("/"))["patience"]:
+            return []
+        return [
+            f"model.patience={self.patience} does nothing, since no validation people are set aside. "
+            "For early stopping, add model.validation_share=0.2."
+        ]
+
+    def user_code(self) -> Sequence[object]:
+        from mddnet.models.neural.choices import loss_of, optimizer_of
+
+        return [one for one in (loss_of(self.loss), optimizer_of(self.optimizer)) if one is not None]
+
+    def describe_training(self, account: Account, bag: int | None) -> str:
+        """``bag`` windows are averaged into an example; None stands for all."""
+        bag, epochs = 1 if account.on_windows else bag, account.trainer.get("max_epochs")
+        inputs = {1: "single windows", None: "each person's mean window"}.get(
+            bag, f"means of {bag} of a person's windows"
+        )
+        length = f" for up to {counted(epochs, 'epoch')}" if epochs and epochs > 0 else ""
+        keys = [f"learning rate {self.learning_rate:g}", f"batch size {self.batch_size}"]
+        keys += [
+            f"{name} {short_name(one)}" for name, one in (("loss", self.loss), ("optimiser", self.optimizer)) if one
+        ]
+        stopping = f", with early stopping on {self.validation_share:.0%} of the training people" * bool(
+            self.validation_share
+        )
+        ensemble = f", as an ensemble of {self.ensemble}" if self.ensemble > 1 else ""
+        return f"trained on {inputs}{length} ({', '.join(keys)}){stopping}{ensemble}"

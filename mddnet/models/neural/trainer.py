@@ -2,6 +2,7 @@
 
 import inspect
 import os
+import re
 import signal
 import threading
 from collections.abc import Callable, Iterator, Mapping
@@ -11,24 +12,28 @@ from typing import Any, cast
 
 import torch
 from lightning import Callback, LightningModule, Trainer
+from lightning.pytorch.callbacks import Checkpoint, EarlyStopping, ModelCheckpoint, ModelSummary, ProgressBar
 from lightning.pytorch.loggers import Logger
 from lightning.pytorch.utilities.exceptions import MisconfigurationException, SIGTERMException
 
 from mddnet.board import log_scalars
 from mddnet.errors import UserError
 from mddnet.models.base import FitContext
-from mddnet.models.neural.data import CachedFeatures
+from mddnet.models.neural.choices import fresh
+from mddnet.models.neural.data import SampleDataModule
 from mddnet.models.neural.ddp import SpawnedDDP, ThisMachine
-from mddnet.models.neural.module import Learner
+from mddnet.models.neural.module import NetworkModule
 
-_DEFAULTS = {
-    "enable_progress_bar": False,
-    "enable_model_summary": False,
-    # Inside a Slurm job, Lightning would resume from any hpc_ckpt file that it finds in this folder.
-    "default_root_dir": os.devnull,
+# Inside a Slurm job, Lightning would resume from any hpc_ckpt file that it finds in its root folder.
+_DEFAULTS = {"default_root_dir": os.devnull}
+_FIXED = {"num_sanity_val_steps": 0, "use_distributed_sampler": False}
+_OWN = ("plugins", *_FIXED)
+# Each is off unless the user gives a callback of its kind.
+_SWITCHES = {
+    "enable_checkpointing": Checkpoint,
+    "enable_progress_bar": ProgressBar,
+    "enable_model_summary": ModelSummary,
 }
-_FIXED = {"enable_checkpointing": False, "num_sanity_val_steps": 0, "use_distributed_sampler": False}
-_OWN = ("logger", "callbacks", "plugins", *_FIXED)
 _STRATEGIES = ("auto", "ddp", "ddp_spawn")
 
 
@@ -37,15 +42,15 @@ class _Board(Logger):
 
     name = version = ""
 
-    def __init__(self, folder: Path) -> None:
+    def __init__(self, folder: Path | None) -> None:
         super().__init__()
         self.folder = folder
 
     def log_metrics(self, metrics: dict[str, float], step: int | None = None) -> None:
-        if not (
-            torch.distributed.is_available() and torch.distributed.is_initialized() and torch.distributed.get_rank()
-        ):
-            log_scalars(self.folder, metrics, step or 0)
+        distributed = torch.distributed.is_available() and torch.distributed.is_initialized()
+        if self.folder and not (distributed and torch.distributed.get_rank()):
+            tags = {re.sub(r"^(train|val)_", r"\1/", name): value for name, value in metrics.items()}
+            log_scalars(self.folder, tags, int(step or 0))
 
     def log_hyperparams(self, *args: Any, **kwargs: Any) -> None:
         """The run logs its settings once, not once a fold."""
@@ -62,21 +67,22 @@ class _AfterEpoch(Callback):
 class _KeepBest(Callback):
     """Stops once the validation people's loss has not fallen for ``patience`` epochs, and restores its best."""
 
-    def __init__(self) -> None:
+    def __init__(self, patience: int) -> None:
+        self.patience = patience
         self.best_loss, self.best_epoch = float("inf"), 0
         self.best_weights: dict[str, torch.Tensor] | None = None
 
     def on_validation_end(self, trainer: Trainer, pl_module: LightningModule) -> None:
-        learner = cast(Learner, pl_module)
-        loss = learner.validation_loss()
+        learner = cast(NetworkModule, pl_module)
+        loss = float(trainer.callback_metrics["val_loss"])
         if loss < self.best_loss:
             self.best_loss, self.best_epoch, self.best_weights = loss, trainer.current_epoch, learner.weights()
-        elif trainer.current_epoch - self.best_epoch >= learner.settings.patience:
+        elif trainer.current_epoch - self.best_epoch >= self.patience:
             trainer.should_stop = True
 
     def on_train_end(self, trainer: Trainer, pl_module: LightningModule) -> None:
         if self.best_weights is not None:
-            cast(Learner, pl_module).load_weights(self.best_weights)
+            cast(NetworkModule, pl_module).load_weights(self.best_weights)
 
 
 class _OwnSignals(Callback):
@@ -108,21 +114,42 @@ class _OwnSignals(Callback):
 
 
 def _new_trainer(arguments: Mapping[str, Any], **own: Any) -> Trainer:
+    callbacks = own.setdefault("callbacks", [])
+    switches = {name: any(isinstance(one, kind) for one in callbacks) for name, kind in _SWITCHES.items()}
     try:
-        return Trainer(**{**_DEFAULTS, **arguments, **_FIXED, "plugins": [ThisMachine()], **own})
+        return Trainer(**{**_DEFAULTS, **switches, **arguments, **_FIXED, "plugins": [ThisMachine()], **own})
     except (MisconfigurationException, ValueError, TypeError) as error:
         raise UserError(f"Lightning refuses these trainer settings: {error}") from None
+
+
+def _users_parts(arguments: Mapping[str, Any], log_dir: Path | None) -> tuple[list[Callback], list[Logger]]:
+    """Inner validation and the audits have no ``log_dir``, and leave neither logs nor checkpoints."""
+    callbacks = fresh(arguments.get("callbacks"), Callback, "trainer.callbacks")
+    if log_dir is None:
+        return [one for one in callbacks if not isinstance(one, Checkpoint)], []
+    for callback in callbacks:
+        if isinstance(callback, ModelCheckpoint):
+            callback.dirpath = Path(callback.dirpath) / log_dir.name if callback.dirpath else log_dir / "checkpoints"
+    return callbacks, fresh(arguments.get("logger"), Logger, "trainer.logger")
 
 
 def _count_devices(arguments: Mapping[str, Any]) -> int:
     return _new_trainer(arguments, logger=False, strategy="auto").num_devices
 
 
-def check_trainer(arguments: Mapping[str, Any]) -> None:
+def check_trainer(arguments: Mapping[str, Any], validating: bool) -> None:
     if unknown := sorted(set(arguments) - set(inspect.signature(Trainer).parameters)):
         raise UserError(f"trainer.{unknown[0]} is not an argument of Lightning's Trainer.")
     if own := [key for key in _OWN if key in arguments and arguments[key] != _FIXED.get(key)]:
         raise UserError(f"trainer.{own[0]} is set by mddnet. Leave it out.")
+    if arguments.get("enable_checkpointing"):
+        raise UserError("trainer.enable_checkpointing: give a ModelCheckpoint in trainer.callbacks instead.")
+    for callback in _users_parts(arguments, Path())[0]:
+        if str(getattr(callback, "monitor", "")).startswith("val") and not validating:
+            raise UserError(
+                f"trainer.callbacks: {type(callback).__name__} watches validation people, and none are set aside. "
+                "Add model.validation_share=0.2."
+            )
     epochs = arguments.get("max_epochs")
     if not isinstance(epochs, int) or epochs < 1:
         raise UserError(f"trainer.max_epochs={epochs}: give a whole number of 1 or more.")
@@ -144,19 +171,21 @@ def check_trainer(arguments: Mapping[str, Any]) -> None:
         _new_trainer(arguments, logger=False, strategy=SpawnedDDP(0))
 
 
-def run_trainer(learner: Learner, data: CachedFeatures, context: FitContext) -> None:
+def run_trainer(learner: NetworkModule, data: SampleDataModule, context: FitContext, patience: int) -> None:
     try:
-        _fit(learner, data, context)
+        _fit(learner, data, context, patience)
     except (MisconfigurationException, ValueError) as error:
         # Some settings can be judged only against the number of batches, and Lightning then names them.
-        if not any(key in str(error) for key in context.trainer):
+        if isinstance(error, UserError) or not any(re.search(rf"\b{key}\b", str(error)) for key in context.trainer):
             raise
         raise UserError(f"Lightning refuses these trainer settings: {error}") from None
 
 
-def _fit(learner: Learner, data: CachedFeatures, context: FitContext) -> None:
-    callbacks: list[Callback] = [_KeepBest()] if data.validation else []
-    logger = _Board(context.log_dir) if context.log_dir else False
+def _fit(learner: NetworkModule, data: SampleDataModule, context: FitContext, patience: int) -> None:
+    callbacks, loggers = _users_parts(context.trainer, context.log_dir)
+    if data.validation and not any(isinstance(callback, EarlyStopping) for callback in callbacks):
+        callbacks.append(_KeepBest(patience))
+    logger = [*loggers, _Board(context.log_dir)]
     signals = _OwnSignals()
     if _count_devices(context.trainer) > 1:
         strategy = SpawnedDDP(context.seed)

@@ -7,10 +7,9 @@ import numpy as np
 import pandas as pd
 import torch
 
-from mddnet.features.base import Layout
-from mddnet.features.pmswc.rows import has_power, n_pairs
+from mddnet.features.layout import Layout, has_power, n_pairs
 from mddnet.models.base import Findings
-from mddnet.models.neural.module import Learner
+from mddnet.models.neural.module import NetworkModule
 from mddnet.models.pmswc_cnn.inputs import PmswcInput
 from mddnet.models.pmswc_cnn.network import InceptionCbam
 from mddnet.models.pmswc_cnn.pair_network import PairNetwork
@@ -18,7 +17,7 @@ from mddnet.models.pmswc_cnn.pair_network import PairNetwork
 _PATH_STEPS = 16
 
 
-def integrated_gradients(learner: Learner, features: torch.Tensor, baseline: torch.Tensor) -> torch.Tensor:
+def integrated_gradients(learner: NetworkModule, features: torch.Tensor, baseline: torch.Tensor) -> torch.Tensor:
     """Each value's share of output(features) - output(baseline); all three are (parts, frequencies, cells).
 
     The output is the ensemble's mean logit or z-score, and the path is straight in the normalised input
@@ -33,7 +32,7 @@ def integrated_gradients(learner: Learner, features: torch.Tensor, baseline: tor
     return (gradients.mean(dim=0) * (end - start)).cpu()
 
 
-def explain_person(learner: Learner, layout: Layout, features: torch.Tensor, baseline: torch.Tensor) -> Findings:
+def explain_person(learner: NetworkModule, layout: Layout, features: torch.Tensor, baseline: torch.Tensor) -> Findings:
     """Attention is that of the ensemble's first member."""
     attribution = integrated_gradients(learner, features, baseline).sum(dim=0).numpy()
     by_pair, by_electrode = np.split(np.abs(attribution.sum(axis=0)), [n_pairs(layout)])

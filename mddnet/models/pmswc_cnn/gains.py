@@ -11,8 +11,7 @@ import numpy as np
 import torch
 from torch.nn.functional import avg_pool2d
 
-from mddnet.features.base import Layout
-from mddnet.features.pmswc.rows import has_power, n_pairs, row_shape
+from mddnet.features.layout import Layout, has_power, n_pairs, row_shape
 
 _INNER_FOLDS = 8
 _LEAST_PEOPLE = 6
@@ -21,7 +20,7 @@ _STANDARD_ERRORS = 2.0
 
 
 @dataclass(frozen=True)
-class Mapping:
+class Weighting:
     """One way to weigh the input.
 
     Attributes:
@@ -81,7 +80,7 @@ class StandIn:
         prior = (bands.square() @ self.prior.square()).sqrt()
         return replace(self, people=bands @ self.people, prior=prior, smooth=1)
 
-    def held_out(self, candidates: Sequence[Mapping]) -> tuple[np.ndarray, np.ndarray]:
+    def held_out(self, candidates: Sequence[Weighting]) -> tuple[np.ndarray, np.ndarray]:
         """For left-out people: the mean target of the others (people,), and what each candidate adds to it."""
         folds = self.targets.argsort(stable=True).argsort() % _INNER_FOLDS
         means, added = torch.empty_like(self.targets), torch.empty(len(candidates), len(self.targets))
@@ -102,7 +101,7 @@ class StandIn:
                 added[number, ~train] = (kernel[~train] @ weights).float()
         return means.numpy(), added.numpy()
 
-    def choose(self, candidates: Sequence[Mapping]) -> tuple[Mapping, np.ndarray | None]:
+    def choose(self, candidates: Sequence[Weighting]) -> tuple[Weighting, np.ndarray | None]:
         """The first candidate, unless another predicts left-out people better by two standard errors.
 
         Returns:

@@ -1,17 +1,15 @@
 """From cached P-MSWC, which holds each pair once, to the network's (frequencies, electrodes, electrodes)."""
 
 from collections.abc import Iterable
-from typing import Literal
 
 import numpy as np
 import torch
 from torch import nn
 
-from mddnet.features.pmswc.rows import LOG_FLOOR
+from mddnet.features.layout import LOG_FLOOR
+from mddnet.models.pmswc_cnn.settings import Log
 
 _LEAST_SCALE = 1e-3
-# Whether logarithms are taken of an example, or of each of its windows before they are averaged into it.
-Log = bool | Literal["windows"]
 
 
 def logarithm(windows: np.ndarray) -> np.ndarray:

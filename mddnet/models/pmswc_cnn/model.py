@@ -1,26 +1,26 @@
 """How the CNN is shown a person: as single windows, random bags of windows, or the mean of all."""
 
 from collections.abc import Iterator, Sequence
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 import torch
 from torch import nn
 
-from mddnet.features.pmswc.rows import n_pairs, row_shape
+from mddnet.cohort.sample import Sample, joined_by_person, targets_of
+from mddnet.features.layout import n_pairs, row_shape
 from mddnet.models.base import Findings, FitContext, Fold
-from mddnet.models.neural.data import read_means
-from mddnet.models.neural.model import NeuralModel
-from mddnet.models.neural.module import Learner
+from mddnet.models.neural.data import read_means, repeated
+from mddnet.models.neural.model import FittedNetwork
+from mddnet.models.neural.module import NetworkModule
 from mddnet.models.pmswc_cnn.attribution import averaged, explain_person
-from mddnet.models.pmswc_cnn.gains import SMOOTH_BINS, Mapping, StandIn, prior_gains
+from mddnet.models.pmswc_cnn.gains import SMOOTH_BINS, StandIn, Weighting, prior_gains
 from mddnet.models.pmswc_cnn.inputs import PmswcInput, logarithm
 from mddnet.models.pmswc_cnn.network import InceptionCbam
-from mddnet.models.pmswc_cnn.pair_learner import PairLearner
+from mddnet.models.pmswc_cnn.pair_module import PairModule
 from mddnet.models.pmswc_cnn.pair_network import PairNetwork, scalp_neighbours, smooth_bands
-from mddnet.models.pmswc_cnn.settings import PmswcCnnSettings
-from mddnet.models.sample import Sample, joined_by_person, targets_of
+from mddnet.models.pmswc_cnn.settings import PmswcCnn
 
 _CHOICES = "cnn_choices"
 _SETTLING_BATCH = 128
@@ -41,12 +41,10 @@ def _spread_over_targets(people: list[Sample], most: int) -> list[Sample]:
     return [ranked[n * len(ranked) // most] for n in range(most)]
 
 
-class PmswcCnn(NeuralModel[PmswcCnnSettings]):
-    settings_type = PmswcCnnSettings
-    accepts = ("pmswc",)
+class FittedPmswcCnn(FittedNetwork[PmswcCnn]):
     # The training people's mean input, from which attribution starts.
     baseline: torch.Tensor
-    mapping: Mapping | None = None
+    mapping: Weighting | None = None
 
     @property
     def _fuses(self) -> bool:
@@ -56,8 +54,10 @@ class PmswcCnn(NeuralModel[PmswcCnnSettings]):
     def _pooled(self) -> bool:
         return self.settings.network == "pooled"
 
-    def _learner_type(self) -> type[Learner]:
-        return Learner if self._pooled else PairLearner
+    def _new_module(self, networks: list[nn.Module], **training: Any) -> NetworkModule:
+        if self._pooled:
+            return super()._new_module(networks, **training)
+        return PairModule(networks, self.task, self.settings.penalty, **training)
 
     def _new_inputs(self) -> nn.Module:
         electrodes, settings = len(self.layout["channels"]), self.settings
@@ -83,7 +83,7 @@ class PmswcCnn(NeuralModel[PmswcCnnSettings]):
             self._fit_mapping(
                 _spread_over_targets(people, max(_MAPPING_VALUES // inputs.mean.numel(), _MAPPING_PEOPLE))
             )
-        if isinstance(self.learner, PairLearner):
+        if isinstance(self.learner, PairModule):
             for network in self.learner.networks:
                 network.prepare(map(inputs, _batches(units)), scalp_neighbours(self.layout["channels"]))
 
@@ -92,7 +92,7 @@ class PmswcCnn(NeuralModel[PmswcCnnSettings]):
         inputs, settings = cast(PmswcInput, self.learner.inputs), self.settings
         values, targets = inputs.normalised(read_means(people)), torch.tensor(targets_of(people), dtype=torch.float32)
         weights = settings.plv_weight if self._fuses and settings.plv_weight else [None]
-        candidates = [Mapping(weight, focus) for focus in settings.focus for weight in weights]
+        candidates = [Weighting(weight, focus) for focus in settings.focus for weight in weights]
         prior = prior_gains(self.layout, settings.tilt, settings.power_share)
         stand_in = StandIn(values, targets, prior, SMOOTH_BINS, _POOLED_PENALTY if self._pooled else settings.penalty)
         if not self._pooled:
@@ -100,7 +100,7 @@ class PmswcCnn(NeuralModel[PmswcCnnSettings]):
         self.mapping, held_out = stand_in.choose(candidates)
         inputs.gains.copy_(self.mapping.gains(values, targets, prior, SMOOTH_BINS))
         inputs.gains[..., n_pairs(self.layout) :] *= 2**0.5  # The matrix holds each pair twice, and its diagonal once.
-        if isinstance(self.learner, PairLearner) and held_out is not None:
+        if isinstance(self.learner, PairModule) and held_out is not None:
             self.learner.calibrate(held_out, targets_of(people))
 
     def _units(self, sample: Sample) -> list[Sample]:
@@ -109,7 +109,7 @@ class PmswcCnn(NeuralModel[PmswcCnnSettings]):
     def _epoch(self, samples: Sequence[Sample]) -> tuple[list[Sample], int | None]:
         if self.settings.bag == 1 or all(sample.n_windows == 1 for sample in samples):
             return super()._epoch(samples)
-        return list(samples) * -(-self.settings.least_examples // len(samples)), self.settings.bag
+        return repeated(samples, self.settings.least_examples), self.settings.bag
 
     def _as_read(self, samples: Sequence[Sample]) -> Sequence[Sample]:
         return [sample.mapped(logarithm) for sample in samples] if self.settings.log == "windows" else samples

@@ -11,8 +11,8 @@ import numpy as np
 import torch
 from torch import nn
 
-from mddnet.datasets.channels import template_positions
 from mddnet.errors import UserError
+from mddnet.io.channels import template_positions
 
 _CBAM_REDUCTION = 8
 _LEAST_VARIANCE = 1e-8

@@ -11,8 +11,9 @@ from mddnet.report.figures.audits import null_histogram
 from mddnet.report.figures.networks import SIGNS, sign_legend
 from mddnet.report.figures.performance import scatter, strip
 from mddnet.report.files import RunFiles
-from mddnet.report.words import counted, metric_name, shortened
+from mddnet.report.words import metric_name, shortened
 from mddnet.settings import require_extra
+from mddnet.words import counted
 
 _NETWORKS = {"positive": VERMILION, "negative": BLUE}
 _MOST_EDGES = 100

@@ -4,7 +4,8 @@ from mddnet.report.canvas import BLUE, DIVERGING, FDR, PAGE, SEQUENTIAL, Chart, 
 from mddnet.report.figures.networks import channels_of, draw_matrix, draw_scalp, sign_legend
 from mddnet.report.figures.performance import strip
 from mddnet.report.files import RunFiles
-from mddnet.report.words import counted, p_text
+from mddnet.report.words import p_text
+from mddnet.words import counted
 
 _MOST_EDGES = 30
 

@@ -114,7 +114,7 @@ def learning_curves(run: RunFiles) -> Chart | None:
     curves = [
         (axes[0], "train_loss", "Training", BLUE, "-"),
         (axes[0], "val_loss", "Validation", VERMILION, "--"),
-        (axes[-1], tracked, "Test windows", VERMILION, "-"),
+        (axes[-1], tracked, "Test windows" if run.window_split else "Held-out people", VERMILION, "-"),
     ]
     for panel, column, label, colour, dashes in curves:
         if column not in run.history or run.history[column].isna().all():
@@ -127,6 +127,8 @@ def learning_curves(run: RunFiles) -> Chart | None:
         panel.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
         panel.legend()
     caption = "Learning curves. Thin lines are folds, and the thick line is their mean."
+    if tracked in run.history and not run.window_split:
+        caption += " The held-out people were only watched: nothing was stopped or chosen by them."
     return Chart("learning_curves", "result", caption, figure, main=True)
 
 

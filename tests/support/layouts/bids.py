@@ -4,7 +4,7 @@ import json
 import shutil
 from pathlib import Path
 
-from mddnet.datasets.channels import STANDARD_19
+from mddnet.io.channels import STANDARD_19
 from tests.support.layouts.files import write_edf, write_rows
 from tests.support.layouts.samples import EIGHT_BDI, microvolts
 

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.io import savemat
 
-from mddnet.datasets.channels import STANDARD_19
+from mddnet.io.channels import STANDARD_19
 from tests.support.layouts.files import write_edf, write_rows
 from tests.support.layouts.samples import EIGHT_BDI, microvolts
 

@@ -4,7 +4,7 @@ import shutil
 
 import numpy as np
 
-from mddnet.datasets.channels import STANDARD_19
+from mddnet.io.channels import STANDARD_19
 from tests.support.layouts.files import write_edf
 from tests.support.layouts.samples import microvolts
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from mddnet.datasets.channels import canonical_name
 from mddnet.datasets.simulation import simulate_eeg
+from mddnet.io.channels import canonical_name
 
 EIGHT_BDI = (0, 22, 3, 28, 5, 17, 1, 25)
 

@@ -1,0 +1,2 @@
+name: predefined
+column: split # the column of the table that says train or test, or names each person's fold

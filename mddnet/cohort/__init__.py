@@ -1,0 +1,1 @@
+"""From a dataset to people with features: screening, duplicates and extraction."""

@@ -1,0 +1,83 @@
+"""A table's numeric columns, under the names that ``task.target`` uses."""
+
+import re
+from collections.abc import Collection, Sequence
+
+from mddnet.errors import UserError
+from mddnet.io.tables.format import Format
+from mddnet.io.tables.sheet import UNNAMED, Sheet, squeezed
+from mddnet.io.tables.values import is_ambiguous, is_missing, number, slug
+
+_SCALES = {
+    "bdi": r"bdi(ii|i|2|1)?",
+    "hdrs": r"(hdrs|hamd|hrsd|hamiltonscale)(17|21|24)?",
+    "phq9": r"phq9",
+    "gad7": r"gad7",
+    "madrs": r"madrs",
+    "moca": r"moca",
+    "stai": r"stai|tai",
+}
+# Statistics packages mark a missing answer with codes. The smaller ones could be real values of another measure.
+_CODES_IN_ANY_COLUMN = {-9999, -999}
+_CODES_IN_AGE = _CODES_IN_ANY_COLUMN | {-99, -9, 999, 9999}
+_CODES_IN_SCALES = _CODES_IN_AGE | {99}
+
+
+def scale_of(name: str) -> str | None:
+    """``BDI-II total`` -> ``bdi``."""
+    word = squeezed(name)
+    return next((scale for scale, form in _SCALES.items() if re.fullmatch(f"({form})(total|sum)?(score)?", word)), None)
+
+
+def score_names(sheet: Sheet, skip: Collection[str], target: str | None) -> dict[str, str]:
+    """Column -> score name. The ``target``'s column is named as the target was typed, in lower case."""
+    columns = [name for name, origin in sheet.origins.items() if name not in skip and origin != UNNAMED]
+    scales = {name: scale_of(sheet.origins[name]) for name in columns}
+    alone = {name: scale for name, scale in scales.items() if scale and list(scales.values()).count(scale) == 1}
+    names = {name: alone.get(name, name) for name in columns}
+    if target is None:
+        return names
+    found = (
+        [name for name in columns if name == slug(target)]
+        or [name for name in columns if squeezed(sheet.origins[name]) == squeezed(target)]
+        or [name for name in columns if scales[name] == squeezed(target)]
+    )
+    if len(found) > 1:
+        raise UserError(
+            f"{sheet.where()}: the columns {' and '.join(found)} could each be task.target={target}, and they differ. "
+            f"Choose one, as in task.target={found[0]}."
+        )
+    return names | dict.fromkeys(found, target.lower())
+
+
+def read_numbers(
+    sheet: Sheet, column: str, name: str, rows: Sequence[int], form: Format, missing: Sequence[str]
+) -> tuple[dict[int, float], str | None]:
+    """Row index -> value for the readable cells of the score ``name``, and a message about the first that is not."""
+    values: dict[int, float] = {}
+    fault = None
+    codes = _CODES_IN_SCALES if scale_of(column) else _CODES_IN_AGE if name == "age" else _CODES_IN_ANY_COLUMN
+    for row in rows:
+        text = sheet.columns[column][row]
+        if is_missing(text, missing):
+            continue
+        decimal = None
+        if is_ambiguous(text):
+            # Unless told, never read a mark as a thousands separator: scores are rarely that large.
+            implied = sheet.decimal if sheet.decimal and sheet.decimal in text else None
+            decimal = {"point": ".", "comma": ",", None: implied}[form.decimal]
+        value = number(text, decimal)
+        if value is not None and value not in codes:
+            values[row] = value
+        elif fault is None and is_ambiguous(text):
+            fault = (
+                f"{sheet.where(row)}: {column} is {text!r}, which could be a fraction or thousands. "
+                "Set dataset.format.decimal=comma or dataset.format.decimal=point."
+            )
+        elif fault is None:
+            cause = "is not a number" if value is None else "looks like a code for a missing value"
+            fault = (
+                f"{sheet.where(row)}: {column} is {text!r}, which {cause}. "
+                f"Correct it, or have it taken as missing with \"dataset.labels.missing=['{text}']\"."
+            )
+    return values, fault

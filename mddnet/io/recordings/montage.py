@@ -1,0 +1,136 @@
+"""Which of a file's channels are electrodes, and what they were measured against."""
+
+import re
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from mddnet.errors import UserError
+from mddnet.io.channels import EAR_CHANNELS, Derivation, is_eog, parse_label, reference_name, split_label
+from mddnet.io.recordings.stored import StoredChannel, Unreadable
+
+_MAP_ADVICE = "Name the electrodes in dataset.channel_map, as in {'Ch 1': Fp1}."
+_NOT_ELECTRODES = (None, "linked_ears", "average")
+# A file with this many referential channels is usable, however many bipolar ones it also holds.
+_FULL_MONTAGE = 16
+
+
+@dataclass(frozen=True)
+class ChannelRoles:
+    """``electrodes`` and ``eog`` hold indices into the file's channels; ``egi`` says that it numbers an EGI net."""
+
+    electrodes: dict[str, int]
+    eog: list[int]
+    reference: str | None
+    egi: bool
+    notes: list[str]
+
+
+def find_montage(channels: Sequence[StoredChannel], channel_map: Mapping[str, str]) -> ChannelRoles:
+    labels = [channel.label for channel in channels]
+    stems = [split_label(label)[0] for label in labels]
+    sensors = {int(stem[1:]) for stem in stems if re.fullmatch(r"E\d{1,3}", stem)}
+    # BioSemi's A1..A32, B1..: there A1, C3 and F4 are sockets, not the electrodes of those names.
+    in_banks = {"A3", "A4", "A5"} <= set(stems)
+    net = None if in_banks else _egi_net(sensors)
+    targets = _map_targets(labels, channel_map)
+
+    found: dict[int, Derivation] = {}
+    eog = []
+    for index, (channel, target) in enumerate(zip(channels, targets, strict=True)):
+        if target is not None:
+            derivation, eye = parse_label(target), is_eog(target)
+        elif channel.is_eog or is_eog(channel.label) or (stems[index] in ("E1", "E2") and sensors <= {1, 2}):
+            derivation, eye = None, True
+        else:
+            is_socket = in_banks and re.fullmatch(r"[A-H]\d+", stems[index])
+            derivation, eye = None if is_socket else parse_label(channel.label, net), False
+        if eye:
+            eog.append(index)
+        elif derivation:
+            found[index] = derivation._replace(reference=derivation.reference or reference_name(channel.reference, net))
+
+    if all(derivation.electrode in EAR_CHANNELS for derivation in found.values()) or (
+        len(sensors) > 2 and net is None and len(found) < 2
+    ):
+        raise Unreadable(f"its channel labels ({_some(labels)}) do not say where the electrodes were. {_MAP_ADVICE}")
+    kept = _without_bipolar(found, labels)
+    reference, notes = _common_reference(kept)
+    if net in (64, 256):
+        notes.append(f"The labels were read as an EGI HydroCel {net} net, of which only the 10-20 sites are used.")
+    return ChannelRoles(_one_label_each(kept, labels), eog, reference, net is not None, notes)
+
+
+def _egi_net(sensors: set[int]) -> int | None:
+    """The net's size, from its highest sensor. A short run of E-numbers could be any amplifier's."""
+    highest = max(sensors, default=0)
+    if highest > 200:
+        return 256 if highest <= 257 else None
+    if highest > 100:
+        return 128 if highest <= 129 else None
+    return 64 if 60 <= highest <= 65 else None
+
+
+def _map_targets(labels: Sequence[str], channel_map: Mapping[str, str]) -> list[str | None]:
+    for label, target in channel_map.items():
+        if not (parse_label(target) or is_eog(target) or target.lower() == "ignore"):
+            raise UserError(
+                f"dataset.channel_map sends {label!r} to {target!r}, which is not an electrode. "
+                "Use a 10-05 name such as Fp1, or EOG, or ignore."
+            )
+    loose = {"".join(label.lower().split()): target for label, target in channel_map.items()}
+    return [channel_map.get(label, loose.get("".join(label.lower().split()))) for label in labels]
+
+
+def _without_bipolar(found: dict[int, Derivation], labels: Sequence[str]) -> dict[int, Derivation]:
+    """Drop the odd difference between two electrodes, such as ``A2-A1``, and refuse a file that is made of them."""
+    scalp = [derivation for derivation in found.values() if derivation.electrode not in EAR_CHANNELS]
+    usual = Counter(derivation.reference for derivation in scalp).most_common(1)[0][0]
+    recorded = Counter(derivation.electrode for derivation in found.values())
+
+    def is_difference(electrode: str, reference: str | None) -> bool:
+        if reference == usual or reference in _NOT_ELECTRODES:
+            return False
+        if reference in EAR_CHANNELS:
+            return electrode in EAR_CHANNELS
+        return reference in recorded or recorded[electrode] > 1
+
+    kept = {index: derivation for index, derivation in found.items() if not is_difference(*derivation)}
+    scalp_references = {reference for _, reference in kept.values()} - {*_NOT_ELECTRODES, *EAR_CHANNELS}
+    n_dropped = sum(is_difference(*derivation) for derivation in scalp)
+    if len(scalp_references) > 1 or len(scalp) - n_dropped < min(n_dropped + 1, _FULL_MONTAGE):
+        raise Unreadable(
+            f"it is a bipolar montage ({_some([labels[index] for index in found])}), and coupling between "
+            "electrodes needs one reference for all. Export it again in a referential montage."
+        )
+    return kept
+
+
+def _common_reference(found: dict[int, Derivation]) -> tuple[str | None, list[str]]:
+    references = sorted({reference for _, reference in found.values() if reference})
+    if len(references) > 1:
+        return None, [
+            f"The labels give more than one reference ({', '.join(references)}), which re-referencing cannot undo. "
+            "If you can, export the recording with one reference."
+        ]
+    return (references[0] if references else None), []
+
+
+def _one_label_each(found: dict[int, Derivation], labels: Sequence[str]) -> dict[str, int]:
+    electrodes: dict[str, int] = {}
+    for index, (electrode, _) in found.items():
+        other = electrodes.setdefault(electrode, index)
+        if other == index:
+            continue
+        by_stem = {split_label(labels[at])[0]: at for at in (other, index)}
+        if electrode not in EAR_CHANNELS or by_stem.keys() != {electrode, electrode.replace("M", "A")}:
+            raise Unreadable(
+                f"channels {labels[other]!r} and {labels[index]!r} both name the electrode {electrode}. In "
+                "dataset.channel_map send one to its true name or to 'ignore'; if they are spelt alike, export it anew."
+            )
+        electrodes[electrode] = by_stem[electrode]  # An ear lobe and a mastoid were both recorded.
+    return electrodes
+
+
+def _some(labels: Sequence[str]) -> str:
+    return ", ".join(labels[:4]) + (", ..." if len(labels) > 4 else "")

@@ -1,0 +1,1 @@
+"""Tables as they were saved: CSV, TSV and workbooks."""
