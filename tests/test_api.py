@@ -111,7 +111,7 @@ def test_a_part_alone_gives_what_a_cohort_does(tmp_path):
     windows = mddnet.load_features(datasets.from_raws(raws, table), per="window", preprocess=cleaning, workers=1)
     clean = cleaning.apply(raws[0])
     np.testing.assert_array_equal(windows.X[windows.groups == table["subject"][0]], features.Pmswc().transform(clean))
-    np.testing.assert_allclose(features.Pmswc().transform(clean), mddnet.pmswc(clean.stretches[0], 256), atol=1e-3)
+    np.testing.assert_allclose(features.Pmswc().transform(clean), mddnet.pmswc(clean.stretches[0], 256), atol=5e-3)
     np.testing.assert_array_equal(mddnet.pmswc(raws[0]), mddnet.pmswc(raws[0].get_data()[:19], 256))
 
 

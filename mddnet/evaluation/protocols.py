@@ -187,7 +187,7 @@ class Predefined(Protocol):
     def _fold_numbers(self, people: pd.DataFrame, seed: int) -> list[np.ndarray]:
         marks = people["group"].to_numpy(str)
         tested = ~np.isin(marks, _TRAINING_WORDS)
-        names = list(np.unique(marks[tested]))
+        names = np.unique(marks[tested]).tolist()
         if len(names) > 1 and any(name.startswith("test") for name in names):
             odd = next((name for name in names if name != "test"), names[0])
             raise UserError(f"protocol.column={self.column} holds {odd!r} beside test. Use train and test, or folds.")

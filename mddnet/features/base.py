@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -39,6 +40,8 @@ class Extractor(Component):
 
     def transform(self, clean: CleanSignal) -> np.ndarray:
         """float32 (windows, ...) in the feature's natural shape, from what `Preprocessing.apply` returns."""
+        # In single precision, as a run has it from the cache.
+        clean = replace(clean, stretches=tuple(one.astype(np.float32).astype(float) for one in clean.stretches))
         rows = np.concatenate(list(self.prepare(default_cache_dir()).extract(clean)), dtype=np.float32)
         return natural(rows, self.layout(clean))
 

@@ -43,7 +43,8 @@ def make(offset):
         CALLS.append(1)
         LOG.debug(PATTERN.pattern, welch, {"x", "y"})
         bands = [SCALE * low for low, _ in BANDS.values()]
-        return SHIFT(window.mean(axis=1) ** power + offset + cached() + helpers.inner() + late.VALUE + WEIGHTS.sum() + bands[0])
+        others = offset + cached() + helpers.inner() + late.VALUE + WEIGHTS.sum() + bands[0]
+        return SHIFT(window.mean(axis=1) ** power + others)
     return feature
 
 feature = make(50)
@@ -98,7 +99,8 @@ def test_calls_comments_and_unrelated_values_do_not(defined):
 
 
 def test_the_digest_is_the_same_in_another_process():
-    code = "from tests.support import mylab; from mddnet.user_code.digests import *; print(code_digest(mylab.log_variance, mylab.NearestMean()))"
+    code = "from tests.support import mylab; from mddnet.user_code.digests import code_digest;"
+    code += "print(code_digest(mylab.log_variance, mylab.NearestMean()))"
     printed = subprocess.run([sys.executable, "-c", code], cwd=ROOT, capture_output=True, text=True, check=True).stdout
     assert printed.strip() == code_digest(mylab.log_variance, mylab.NearestMean())
 

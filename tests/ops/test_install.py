@@ -12,6 +12,7 @@ from mddnet.runs.folder import RunFolder
 from mddnet.storage import read_csv
 from tests.support.commands import ROOT, environment, execute, fails, succeeds
 from tests.support.studies import TINY
+from tests.support.tables import lab_folder
 
 pytestmark = pytest.mark.slow
 # Left out of the borrowed packages: the checkout itself, and what the extras install.
@@ -81,3 +82,22 @@ def test_both_commands_work_with_the_users_own_configs(installed, tmp_path):
 )
 def test_a_missing_extra_names_its_install_command(installed, word, extra):
     assert f"pip install '.[{extra}]'" in fails(installed("mddnet-train", "-m", word))
+
+
+def test_the_example_package_runs_against_it_and_its_network_needs_trust(installed, tmp_path):
+    package = shutil.copytree(ROOT / "examples" / "mylab", tmp_path / "mylab")
+    assert sum(len(file.read_text().splitlines()) for file in package.glob("*.py")) < 60
+    lab = lab_folder(tmp_path / "lab", "dataset.people=10")
+    succeeds(installed("python", "-m", "mylab", lab, cwd=tmp_path))
+    differences = read_csv(tmp_path / "outputs/comparison/differences.csv").query("metric == 'auroc'")
+    assert len(differences) == 3 and differences["paired"].all()
+
+    words = ("run=outputs/tinynet", f"recordings={lab}")
+    assert "trust=[mylab]" in fails(installed("mddnet-evaluate", *words, "output_dir=refused", cwd=tmp_path))
+    succeeds(installed("mddnet-evaluate", *words, "trust=[mylab]", "output_dir=scored", cwd=tmp_path))
+    code = (
+        "import mddnet, sys; mddnet.load_model('outputs/tinynet', ['mylab']).predict(sys.argv[1:]).to_csv('again.csv')"
+    )
+    succeeds(installed("python", "-c", code, *sorted(lab.glob("*.edf")), cwd=tmp_path))
+    first, again = (read_csv(tmp_path / name)["prediction"] for name in ("scored/predictions.csv", "again.csv"))
+    assert first.nunique() == 10 and first.equals(again)

@@ -121,7 +121,7 @@ class SampleDataModule(LightningDataModule):
         batch_size = max(self.batch_size // ranks, 2)
         return DataLoader(
             examples,
-            batch_size,
+            batch_size=batch_size,
             shuffle=ranks == 1,
             sampler=DistributedSampler(examples, ranks, rank, seed=self.seed, drop_last=True) if ranks > 1 else None,
             # Batch normalisation cannot learn from a last batch of one or two.
@@ -134,7 +134,7 @@ class SampleDataModule(LightningDataModule):
         """Each of DDP's processes scores all of it, so that every person weighs the same."""
         if not self.validation:
             return []
-        return DataLoader(self._examples(self.validation, None), self.batch_size, collate_fn=_as_given)  # type: ignore[arg-type]
+        return DataLoader(self._examples(self.validation, None), batch_size=self.batch_size, collate_fn=_as_given)  # type: ignore[arg-type]
 
 
 class PersonDataModule(SampleDataModule):

@@ -67,8 +67,9 @@ class PmswcInput(nn.Module):
         """(batch, parts, frequencies, cells) -> (batch, planes, electrodes, electrodes); fused parts share planes."""
         if self.normalise:
             values = values * self.gains
-        if self.fuse:
-            values = values.sum(dim=1, keepdim=True)
+        return self._matrices(values.sum(dim=1, keepdim=True) if self.fuse else values)
+
+    def _matrices(self, values: torch.Tensor) -> torch.Tensor:
         by_pair = values.flatten(1, 2).transpose(1, 2)
         if not self.has_power:
             diagonal = by_pair.new_full((len(values), 1, by_pair.shape[2]), 0.0 if self.log or self.normalise else 1.0)
@@ -78,4 +79,8 @@ class PmswcInput(nn.Module):
         return cells.unflatten(1, (self.electrodes, self.electrodes)).permute(0, 3, 1, 2)
 
     def forward(self, features: torch.Tensor) -> torch.Tensor:
+        if self.fuse and self.normalise and not self.gains[0].any():  # PLV has no weight, so half the work is spared.
+            return self._matrices(
+                (self._mapped(features[:, 1:]) - self.mean[1:]).div_(self.scale[1:]).mul_(self.gains[1:])
+            )
         return self.unfold(self.normalised(features))

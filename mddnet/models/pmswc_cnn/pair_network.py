@@ -87,17 +87,21 @@ class ScalpCbam(nn.Module):
         for weights in (*last.parameters(), *self.spatial.parameters()):
             nn.init.zeros_(weights)
 
+    def _channel(self, maps: torch.Tensor) -> torch.Tensor:
+        pooled = self.perceptron(maps.mean(dim=(2, 3))) + self.perceptron(maps.amax(dim=(2, 3)))
+        return pooled.sigmoid()[:, :, None, None]
+
+    def _spatial(self, maps: torch.Tensor, neighbours: torch.Tensor) -> torch.Tensor:
+        return self.spatial.over(torch.stack([maps.mean(dim=1), maps.amax(dim=1)], dim=1), neighbours).sigmoid()
+
     def attention(self, maps: torch.Tensor, neighbours: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor]:
         """Channel attention (batch, width, 1, 1) and spatial attention (batch, 1, electrodes, electrodes)."""
-        pooled = self.perceptron(maps.mean(dim=(2, 3))) + self.perceptron(maps.amax(dim=(2, 3)))
-        channel = pooled.sigmoid()[:, :, None, None]
-        maps = maps * channel
-        summary = torch.stack([maps.mean(dim=1), maps.amax(dim=1)], dim=1)
-        return channel, self.spatial.over(summary, neighbours).sigmoid()
+        channel = self._channel(maps)
+        return channel, self._spatial(maps * channel, neighbours)
 
     def forward(self, maps: torch.Tensor, neighbours: torch.Tensor) -> torch.Tensor:
-        channel, spatial = self.attention(maps, neighbours)
-        return maps * (2 * channel) * (2 * spatial)
+        maps = maps * self._channel(maps)
+        return maps * (4 * self._spatial(maps, neighbours))
 
 
 class PairNetwork(nn.Module):
@@ -142,7 +146,7 @@ class PairNetwork(nn.Module):
             weights.data *= factor
 
     def maps(self, tensor: torch.Tensor) -> torch.Tensor:
-        maps = (self.bands(tensor) - self.centre) / self.spread
+        maps = nn.functional.conv2d(tensor, self.bands.weight / self.spread).sub_(self.centre / self.spread)
         return self.inception(maps, self.neighbours) if self.inception else maps
 
     def attention(self, tensor: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor] | None:
@@ -151,4 +155,6 @@ class PairNetwork(nn.Module):
     def forward(self, tensor: torch.Tensor) -> torch.Tensor:
         maps = self.maps(tensor)
         maps = self.cbam(maps, self.neighbours) if self.cbam else maps
-        return (self.dropout(maps) * self.readout).sum(dim=(1, 2, 3)) / self.readout.numel() ** 0.5
+        # In the order in which the maps lie in memory, so that they are not copied.
+        cells, weights = self.dropout(maps).permute(0, 2, 3, 1).flatten(1), self.readout.permute(1, 2, 0).flatten()
+        return cells @ weights / len(weights) ** 0.5
