@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 
-.PHONY: demo install test lint test-slow
+.PHONY: demo install test lint test-slow docs
 
 demo: install
 	$(BIN)/python train.py
@@ -21,6 +21,9 @@ lint: .venv/.installed-dev
 # Real sweeps, DDP, the wheel, and the checks that train on whole cohorts.
 test-slow: .venv/.installed-dev
 	OMP_NUM_THREADS=1 $(BIN)/pytest -q -n 2 -m slow
+
+docs: .venv/.installed-dev
+	$(BIN)/mkdocs build --strict
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
