@@ -10,7 +10,7 @@ from mddnet.lazy import exported
 
 if TYPE_CHECKING:
     from mddnet import datasets, features, models, preprocess, protocols, report, testing
-    from mddnet.api import compare, cross_validate, load_features, load_model
+    from mddnet.api import compare, cross_validate, load_features, load_model, score
     from mddnet.cli.python import evaluate, train
     from mddnet.cohort.study import FeatureSet
     from mddnet.features.pmswc import pmswc
@@ -35,6 +35,7 @@ __all__ = [
     "preprocess",
     "protocols",
     "report",
+    "score",
     "testing",
     "train",
 ]
@@ -45,6 +46,7 @@ __getattr__, __dir__ = exported(
         "compare": "api",
         "load_features": "api",
         "load_model": "api",
+        "score": "api",
         "Run": "runs.run",
         "FeatureSet": "cohort.study",
         "TrainedModel": "runs.scoring",

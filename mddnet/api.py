@@ -4,13 +4,18 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
+import pandas as pd
+
 from mddnet.cohort.goal import Goal
 from mddnet.cohort.roster import name_left_out
 from mddnet.cohort.study import FeatureSet, Study
-from mddnet.console import quiet_libraries, warn
+from mddnet.console import quiet_libraries, say, warn
 from mddnet.datasets.base import Dataset
 from mddnet.errors import UserError
+from mddnet.evaluation.audits.controlled import describe_control
+from mddnet.evaluation.foreign import checked_facts, checked_predictions
 from mddnet.evaluation.protocols import Protocol, SklearnSplit, SubjectKFold
+from mddnet.evaluation.scorecard import Scorecard
 from mddnet.features.base import Extractor, make_extractor
 from mddnet.features.function import FunctionFeature
 from mddnet.models.base import Model
@@ -22,7 +27,9 @@ from mddnet.runs.run import Run
 from mddnet.runs.saved_model import SavedModel
 from mddnet.runs.scoring import TrainedModel
 from mddnet.runs.summary import cohort_warnings
+from mddnet.settings import Task
 from mddnet.shared import Shared, shared_keys
+from mddnet.storage import plain
 
 if TYPE_CHECKING:
     from sklearn.base import BaseEstimator
@@ -147,6 +154,45 @@ def compare(runs: Iterable[Run | str | Path], output_dir: Folder = None, seed: i
         return Run(
             comparing.compare(shared_keys(output_dir=output_dir, seed=seed, overwrite=overwrite, compare=folders))
         )
+
+
+def score(
+    predictions: pd.DataFrame,
+    task: Task = "classification",
+    minus: pd.DataFrame | None = None,
+    control: pd.DataFrame | None = None,
+    seed: int = 0,
+    comparisons: int = 1,
+) -> dict[str, dict[str, float | None]]:
+    """Every metric with its 95% interval, for the predictions of any tool.
+
+    Args:
+        predictions: One row for each person and repeat, with ``subject``, ``target`` and ``prediction``: a probability,
+            or a score. ``repeat`` and ``fold`` may be added. They count as cross-validated, and so get wider
+            intervals, unless ``fold`` has one value in one repeat, as for a test set of its own.
+        task: ``"classification"`` or ``"regression"``.
+        minus: Another model's predictions for the same people. The result is then the paired difference.
+        control: Facts to hold equal, indexed by subject: within matched pairs for classes, and partialled out for
+            scores. A line says how many people the result rests on.
+        seed: Decides the resamples.
+        comparisons: With ``minus``, how many pairs of models you compare in all. The intervals allow for it.
+
+    Returns:
+        For each metric its ``value``, ``low`` and ``high``. What is undefined is None.
+
+    Examples:
+        >>> predictions = mddnet.cross_validate("bandpower", cohort).table("predictions")
+        >>> auroc = mddnet.score(predictions, task="classification")["auroc"]
+    """
+    tables = {"predictions": predictions} | ({} if minus is None else {"minus": minus})
+    cards = [Scorecard.of(task, checked_predictions(table, task, name)) for name, table in tables.items()]
+    if not cards[0].targets.equals(cards[-1].targets):
+        raise UserError("minus must have the same subjects, with the same targets. Keep the people whom both have.")
+    if control is not None:
+        facts = checked_facts(control, cards[0].targets.index)
+        cards = [card.controlled(facts) for card in cards]
+        say(describe_control(cards[0], list(facts), seed))
+    return plain(cards[0].estimates(seed) if minus is None else cards[0].minus(cards[1], seed, comparisons))
 
 
 def load_features(

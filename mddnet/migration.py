@@ -21,11 +21,13 @@ ADDED_KEYS: dict[str, dict[str | None, dict[str, Any]]] = {
         "pmswc_cnn": {"network": "pooled", "tilt": 0, "penalty": 0.3, "power_share": 0.25, **_OWN_TRAINING},
         "eegnet": _OWN_TRAINING,
     },
+    "audit": {None: {"control": [], "traces": []}},
     "trainer": {None: {"callbacks": None, "logger": None}},
 }
 # What model.json lacked in format 1. The versions are those of release 0.2.
 ADDED_TO_MODELS: dict[str, Any] = {
     "classes": {"case": "MDD", "control": "control"},
+    "training": None,
     "versions": {"reader": 2, "cleaning": 2, "feature": 1},
 }
 

@@ -23,19 +23,24 @@ _FILTER_ONLY = ("cpm_svr", "eegnet")
 
 @dataclass(frozen=True)
 class RealTask:
-    """``metric`` is the figure that enters the mean over tasks."""
+    """``metric`` is the figure that enters the mean over tasks. The default is also scored with ``control``."""
 
     title: str
     cohort: str
     words: str
     metric: str = "auroc"
+    control: str = ""
 
 
 TASKS = {
-    "closed": RealTask("MDD, eyes closed", "mumtaz", "dataset=mumtaz"),
-    "open": RealTask("MDD, eyes open", "mumtaz", "dataset=mumtaz dataset.condition=open"),
-    "ad": RealTask("AD", "ds004504", "dataset=table dataset.labels.case=[AD] dataset.labels.other=[FTD]"),
-    "ftd": RealTask("FTD", "ds004504", "dataset=table dataset.labels.case=[FTD] dataset.labels.other=[AD]"),
+    "closed": RealTask("MDD, eyes closed", "mumtaz", "dataset=mumtaz", control="file_channels"),
+    "open": RealTask("MDD, eyes open", "mumtaz", "dataset=mumtaz dataset.condition=open", control="file_channels"),
+    "ad": RealTask(
+        "AD", "ds004504", "dataset=table dataset.labels.case=[AD] dataset.labels.other=[FTD]", control="sex,age"
+    ),
+    "ftd": RealTask(
+        "FTD", "ds004504", "dataset=table dataset.labels.case=[FTD] dataset.labels.other=[AD]", control="sex,age"
+    ),
     "mmse": RealTask(
         "MMSE", "ds004504", "dataset=table dataset.labels.case=[AD,FTD] task=regression task.target=mmse", "pearson"
     ),
@@ -55,5 +60,6 @@ def all_runs(roots: dict[str, Path]) -> dict[str, list[str]]:
         for name, task in TASKS.items():
             below_40 = "preprocess.high_hz=40" if model in _FILTER_ONLY else "ablation=below_40hz"
             band = below_40 if task.cohort == "ds004504" else ""
-            runs[f"{name}/{model}"] = words(task, typed, band, f"protocol.repeats={REPEATS}")
+            control = f"audit.control=[{task.control}]" if model == DEFAULT else ""
+            runs[f"{name}/{model}"] = words(task, typed, band, control, f"protocol.repeats={REPEATS}")
     return runs | {name: words(TASKS["closed"], typed) for name, typed in WINDOW_SPLITS.items()}

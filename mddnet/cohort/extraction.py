@@ -31,29 +31,38 @@ def _preprocessed(source: Source, preprocessing: Preprocessing) -> Content:
 
 
 @dataclass(frozen=True)
-class Recipe:
-    """From a file to features. The clean signal is cached too, since many features share one preprocessing."""
+class Cleaning:
+    """From a file to clean signal, which is cached, since many features share one preprocessing."""
 
     preprocessing: Preprocessing
-    extractor: Extractor
     cache_dir: Path
 
     @cached_property
-    def _cleaning(self) -> str:
+    def identity(self) -> str:
         libraries = [version(library) for library in ("mne", "mne-denoise", "pyprep")]
         versions = [READER_VERSION, self.preprocessing.version, *libraries]
         return digest([self.preprocessing.model_dump(mode="json"), versions])
 
+    def clean(self, source: Source, content: str) -> CleanSignal:
+        make = partial(_preprocessed, source, self.preprocessing)
+        return unpack(Cache(self.cache_dir / "clean").get_or_make(digest([content, self.identity]), make))
+
+
+@dataclass(frozen=True)
+class Recipe(Cleaning):
+    """From a file to features."""
+
+    extractor: Extractor
+
     def key(self, content: str) -> str:
-        return digest([content, self._cleaning, self.extractor.cache_identity()])
+        return digest([content, self.identity, self.extractor.cache_identity()])
 
     def make(self, source: Source, content: str) -> Content:
         """One recording's description and chunks of features."""
         if source.kind == "matrix":
             row, layout = self.extractor.from_matrix(read_matrix(source))
             return {"windows": 1, "layout": layout, "quality": {}, "notes": []}, [row]
-        cleaning = partial(_preprocessed, source, self.preprocessing)
-        clean = unpack(Cache(self.cache_dir / "clean").get_or_make(digest([content, self._cleaning]), cleaning))
+        clean = self.clean(source, content)
         return {**describe(clean), "layout": self.extractor.layout(clean)}, self.extractor.extract(clean)
 
 
@@ -76,7 +85,7 @@ def attach(members: Sequence[Member], results: Sequence[Entry | RecordingError])
 
 def extract(members: Sequence[Member], preprocessing: Preprocessing, extractor: Extractor, shared: Shared) -> None:
     """Give each member that is used its features, from the cache where they are in it; or it fails."""
-    recipe = Recipe(preprocessing, prepared(extractor, members, shared), shared.cache_dir)
+    recipe = Recipe(preprocessing, shared.cache_dir, prepared(extractor, members, shared))
     work = [(recipe.key(m.content), partial(recipe.make, m.recording.source, m.content)) for m in used(members)]
     attach(used(members), run_cached(Cache(shared.cache_dir / "features"), work, shared.workers, "Making features"))
 

@@ -17,6 +17,7 @@ from mddnet.datasets.base import Recording
 from mddnet.errors import UserError
 from mddnet.features.cache import Entry
 from mddnet.io.tables.values import key
+from mddnet.preprocess.settings import Preprocessing
 from mddnet.storage import digest
 from mddnet.words import few
 
@@ -141,8 +142,8 @@ def samples_of(members: Sequence[Member], goal: Goal) -> list[Sample]:
     return samples
 
 
-def cohort_table(members: Sequence[Member]) -> pd.DataFrame:
-    """``cohort.csv``."""
+def cohort_table(members: Sequence[Member], preprocessing: Preprocessing) -> pd.DataFrame:
+    """``cohort.csv``. The figure of a step that was off is empty."""
     labels = ("subject", "file", "dataset", "condition", "diagnosis", "sex", "age", "site")
     rows = [
         {
@@ -151,12 +152,14 @@ def cohort_table(members: Sequence[Member]) -> pd.DataFrame:
             "used": member.reason is None,
             "reason": member.reason,
             **(member.survey.facts if member.survey else {}),
+            **{f"line_{hz}hz": line for hz, line in (member.survey.line_ratios if member.survey else {}).items()},
             **member.quality,
             "notes": " ".join(member.notes),
         }
         for member in members
     ]
     table = pd.DataFrame(rows).astype({"diagnosis": "Int64", "windows": "Int64"})
+    table[[name for name in preprocessing.idle_figures() if name in table]] = float("nan")
     return table[[*table.columns.drop("notes"), "notes"]]
 
 

@@ -19,7 +19,7 @@ SURVEY_VERSION = 1
 _MAINS_HZ = (50, 60)
 _SEGMENT_SECONDS = 2
 _MAX_SEGMENTS = 150
-_CLEAR_LINE = 3.0
+CLEAR_LINE = 3.0
 _STRONG_LINE = 30.0
 _COHORT_SHARE = 0.1
 
@@ -78,7 +78,7 @@ def detect_mains(surveys: Sequence[Survey]) -> tuple[float, ...]:
     cohort or one strong line, since a screen can leave a faint 60 Hz anywhere.
     """
     lines = [max(one.line_ratios.items(), key=lambda line: line[1]) for one in surveys if one.line_ratios]
-    votes = Counter(hz for hz, ratio in lines if ratio >= _CLEAR_LINE)
+    votes = Counter(hz for hz, ratio in lines if ratio >= CLEAR_LINE)
     strong = {hz for hz, ratio in lines if ratio >= _STRONG_LINE}
     enough = min(max(votes.values(), default=0), _COHORT_SHARE * len(lines))
     return tuple(float(hz) for hz in sorted(votes) if votes[hz] >= enough or hz in strong)

@@ -28,6 +28,8 @@ class Recording:
         left_out: Why the dataset itself does not use this recording.
         download_bytes: In a dry run, the size of files that a real run would fetch first.
         cells: Its row of the table as text, by column, without missing values. Protocols split by them.
+        other_columns: Those of the table that play no role, such as subject or diagnosis, in reading it.
+        group: What the table calls its diagnosis, even if that is neither class.
     """
 
     subject: str
@@ -44,6 +46,8 @@ class Recording:
     left_out: str | None = None
     download_bytes: int = 0
     cells: Mapping[str, str] = field(default_factory=dict)
+    other_columns: tuple[str, ...] = ()
+    group: str | None = None
 
     def cell(self, column: str) -> str | None:
         """Its value in a column of the table or of ``cohort.csv``."""

@@ -1,16 +1,21 @@
-"""Whether a recording's features are unlike those of the training people."""
+"""Whether a recording's features, or a whole cohort's, are unlike those of the training people."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.stats import median_abs_deviation
+from scipy.stats import chi2, median_abs_deviation
 
 from mddnet.cohort.sample import Sample
 
 _ROBUST_SDS = 3.5
 # In a very uniform cohort the robust spread is near zero, and everyone new would be flagged.
 _LEAST_MARGIN = 1.3
+_FEWEST_RECORDINGS = 5
+# The test is approximate, and in a large cohort it finds shifts too small to matter.
+_SHIFT_ALPHA, _LEAST_SHIFT = 0.04, 0.2
+# So many features, evenly spread, are enough to see a shift, and keep a large cohort in memory.
+_MOST_FEATURES = 3000
 
 
 def _distance(features: np.ndarray, mean: np.ndarray, variance: np.ndarray) -> float:
@@ -48,3 +53,31 @@ class Reference:
         """Whether its mean absolute z-score is far above those of the training people."""
         features = sample.mean()
         return features.shape == self.mean.shape and _distance(features, self.mean, self.variance) > self.limit.item()
+
+    def shift(self, samples: Sequence[Sample], n_training: int) -> float | None:
+        """How far the samples' mean lies from the training people's, in SDs a feature; None unless that is clear.
+
+        The statistic is the mean of the features' squared t. Features that go together count as fewer, by a number
+        that is estimated from the new samples, after Srivastava and Du (2008).
+        """
+        varies = np.flatnonzero(self.variance > 1e-10 * self.mean**2)
+        chosen = varies[:: -(-len(varies) // _MOST_FEATURES) or 1]
+        rows = [mean.ravel()[chosen] for sample in samples if (mean := sample.mean()).shape == self.mean.shape]
+        if len(rows) < _FEWEST_RECORDINGS or n_training < _FEWEST_RECORDINGS or not len(chosen):
+            return None
+        z = (np.array(rows, dtype=float) - self.mean.ravel()[chosen]) / np.sqrt(self.variance.ravel()[chosen])
+        count, centred = len(z), z - z.mean(axis=0)
+        degrees, noise = count + n_training - 2, 1 / count + 1 / n_training
+        pooled = (np.square(centred).sum(axis=0) + n_training - 1) / degrees
+        statistic = np.mean(z.mean(axis=0) ** 2 / pooled) / noise
+        standard = centred / np.sqrt(pooled * (count - 1))
+        spread = np.square(standard).sum()
+        products = np.square(standard @ standard.T).sum() - spread**2 / (count - 1)
+        independent = np.clip(
+            spread**2 / max(products * (count - 1) ** 2 / ((count - 2) * (count + 1)), 1e-12), 1, len(chosen)
+        )
+        expected = degrees / (degrees - 2)
+        freedom = independent * (degrees - 4) / (degrees - 1)
+        p = chi2.sf(statistic / expected * freedom, freedom)
+        size = float(np.sqrt(max(statistic - expected, 0) * noise))
+        return size if p <= _SHIFT_ALPHA and size >= _LEAST_SHIFT else None

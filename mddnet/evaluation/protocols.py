@@ -27,6 +27,8 @@ _TRAINING_WORDS = ("train", "training", "val", "valid", "validation", "dev", str
 
 class Protocol(Component):
     holds_people_out: ClassVar[bool] = True
+    # Each fold tests a whole site, dataset or other group.
+    folds_are_sites: ClassVar[bool] = False
 
     name: str
 
@@ -131,6 +133,7 @@ class LeaveDatasetOut(Protocol):
     """
 
     defaults = "protocol/leave_dataset_out"
+    folds_are_sites = True
 
     def _fold_numbers(self, people: pd.DataFrame, seed: int) -> list[np.ndarray]:
         return _one_fold_each(
@@ -152,6 +155,7 @@ class LeaveGroupOut(Protocol):
     """
 
     defaults = "protocol/leave_group_out"
+    folds_are_sites = True
 
     positional = ("column",)
 
@@ -218,18 +222,22 @@ class SklearnSplit(Protocol):
     column: str | None
 
     def _fold_numbers(self, people: pd.DataFrame, seed: int) -> list[np.ndarray]:
-        """Splits that divide everyone, with test people who do not overlap, are the folds of one repeat."""
-        repeats: list[np.ndarray] = []
-        fold = 0  # The next fold of the last repeat; 0 once that repeat can take no more.
-        for train, test in self._splits(people, seed):
-            if np.intersect1d(train, test).size:
-                raise UserError("protocol.splitter puts a person on both sides of a split, so it would test nothing.")
-            divides_everyone = len(np.union1d(train, test)) == len(people)
-            if not (fold and divides_everyone and (repeats[-1][test] == NEVER_TESTED).all()):
-                repeats.append(np.full(len(people), np.nan))
-                repeats[-1][train], fold = NEVER_TESTED, 0
-            repeats[-1][test] = fold
-            fold = fold + 1 if divides_everyone else 0
+        """Successive splits that test everyone once are the folds of a repeat. Any other is a repeat of its own."""
+        splits, repeats, everyone = self._splits(people, seed), [], list(range(len(people)))
+        if any(np.intersect1d(train, test).size for train, test in splits):
+            raise UserError("protocol.splitter puts a person on both sides of a split, so it would test nothing.")
+        while splits:
+            count = int(np.searchsorted(np.cumsum([len(test) for _, test in splits]), len(people))) + 1
+            folds = splits[:count]
+            whole = all(len(train) + len(test) == len(people) for train, test in folds)
+            if not (whole and sorted(np.concatenate([test for _, test in folds])) == everyone):
+                folds = folds[:1]
+            numbers = np.full(len(people), np.nan)
+            numbers[folds[0][0]] = NEVER_TESTED
+            for fold, (_, test) in enumerate(folds):
+                numbers[test] = fold
+            repeats.append(numbers)
+            splits = splits[len(folds) :]
         return repeats or [np.full(len(people), np.nan)]
 
     def _splits(self, people: pd.DataFrame, seed: int) -> list[tuple[np.ndarray, np.ndarray]]:

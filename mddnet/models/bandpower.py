@@ -24,6 +24,7 @@ class BandPowerModel(PenalisedModel):
     """
 
     defaults = "model/bandpower"
+    title = "a linear model of band power"
     accepts = ("bandpower",)
 
     def build(self, task: Task, layout: Layout) -> "FittedBandPower":

@@ -47,6 +47,8 @@ class Model(Component):
 
     # The `features.name` values that it can learn from; empty for any.
     accepts: ClassVar[tuple[str, ...]] = ()
+    # What a reader who does not code would call it.
+    title: ClassVar[str]
     reads_features: ClassVar[bool] = True
 
     name: str

@@ -27,6 +27,7 @@ class CoherenceSvr(Model):
     """
 
     defaults = "model/coherence_svr"
+    title = "a linear model of global coherence"
     accepts = ("global_coherence",)
 
     c: PositiveFloat

@@ -24,6 +24,7 @@ class Dummy(Model):
     """
 
     defaults = "model/dummy"
+    title = "a constant guess"
 
     reads_features = False
 

@@ -16,6 +16,7 @@ class PmswcForest(BandMeansModel):
     """
 
     defaults = "model/pmswc_forest"
+    title = "a random forest on P-MSWC"
 
     estimator = "a random forest"
 

@@ -16,6 +16,7 @@ class PmswcKnn(BandMeansModel):
     """
 
     defaults = "model/pmswc_knn"
+    title = "nearest neighbours on P-MSWC"
 
     estimator = "nearest neighbours"
 

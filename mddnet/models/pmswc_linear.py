@@ -51,6 +51,7 @@ class PmswcLinear(Model):
     """
 
     defaults = "model/pmswc_linear"
+    title = "a linear model of wavelet coherence"
     accepts = ("pmswc",)
 
     penalty: PositiveFloat

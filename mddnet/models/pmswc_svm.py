@@ -18,6 +18,7 @@ class PmswcSvm(BandMeansModel):
     """
 
     defaults = "model/pmswc_svm"
+    title = "a support vector machine on P-MSWC"
 
     estimator = "a support vector machine"
 

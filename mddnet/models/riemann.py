@@ -70,6 +70,7 @@ class Riemann(PenalisedModel):
     """
 
     defaults = "model/riemann"
+    title = "a linear model of covariance"
     accepts = ("covariance",)
 
     def build(self, task: Task, layout: Layout) -> "FittedRiemann":

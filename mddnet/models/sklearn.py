@@ -42,6 +42,7 @@ class SklearnModel(Model):
     """
 
     defaults = "model/sklearn"
+    title = "our own estimator"
     positional = ("estimator",)
 
     estimator: UserObject

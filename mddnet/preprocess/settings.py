@@ -133,6 +133,11 @@ class Preprocessing(Component):
     def window_samples(self) -> int:
         return max(1, round(self.window_seconds * self.sfreq))
 
+    def idle_figures(self) -> list[str]:
+        """The quality figures of steps that are off, whose 0 would read as "nothing needed doing"."""
+        cleans = self.eog_regression or self.asr_cutoff is not None or self.ica_threshold is not None
+        return ["rejected_share"] * (self.reject_uv is None) + ["removed_variance"] * (not cleans)
+
     def for_dry_run(self) -> Self:
         """The cheapest settings that leave out the same recordings and give as many windows."""
         if self.reject_uv is not None:

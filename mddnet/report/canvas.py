@@ -27,7 +27,7 @@ STYLE: dict[Any, Any] = {
     "pdf.fonttype": 42,  # journals refuse Type 3 fonts
 }
 
-Section = Literal["result", "audits", "groups", "model"]
+Section = Literal["cohort", "result", "audits", "groups", "model"]
 
 
 @dataclass(frozen=True)

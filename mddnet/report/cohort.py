@@ -14,13 +14,27 @@ _QUALITY = {
     "file_seconds": "Recording length (s)",
     "clean_seconds": "Clean signal (s)",
     "windows": "Windows",
-    "rejected_share": "Share rejected",
+    "rejected_share": "Share of windows rejected",
+    "removed_variance": "Share of variance removed by cleaning",
+    "asr_share": "Share of samples rebuilt by ASR",
+    "n_interpolated": "Electrodes interpolated",
+    "amplitude_uv": "Amplitude after cleaning (µV)",
     "file_channels": "Channels in the file",
     "file_sfreq": "Sampling rate (Hz)",
     "power_50hz": "50 Hz power (µV²)",
     "power_60hz": "60 Hz power (µV²)",
 }
-_LISTED = ("subject", "file", "condition", "target", "windows", "clean_seconds", "rejected_share", "notes")
+_LISTED = (
+    "subject",
+    "file",
+    "condition",
+    "target",
+    "windows",
+    "clean_seconds",
+    "rejected_share",
+    "removed_variance",
+    "notes",
+)
 
 
 def cohort_sentence(run: RunFiles) -> str:

@@ -1,6 +1,7 @@
 """The files of a run folder, read once. A file that is absent reads as empty."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +11,7 @@ import yaml
 from mddnet.classes import Classes
 from mddnet.errors import UserError
 from mddnet.migration import upgraded
+from mddnet.preprocess.settings import Preprocessing
 from mddnet.settings import Task
 from mddnet.storage import read_csv, read_json
 
@@ -81,9 +83,12 @@ class RunFiles:
     def simulated(self) -> bool:
         return any(about.get("simulated") for about in self.about)
 
-    @property
+    @cached_property
     def used(self) -> pd.DataFrame:
-        return self.cohort[self.cohort["used"].astype(bool)] if "used" in self.cohort else self.cohort
+        """Without the figures of steps that were off, which release 0.2 gave as 0."""
+        rows = self.cohort[self.cohort["used"].astype(bool)] if "used" in self.cohort else self.cohort
+        steps = self.record.get("preprocess")
+        return rows.drop(columns=Preprocessing(**steps).idle_figures() if steps else [], errors="ignore")
 
     def section(self, name: str) -> dict[str, Any]:
         return self.config.get(name) or {}

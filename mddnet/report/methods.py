@@ -3,23 +3,45 @@
 from collections.abc import Callable
 
 from mddnet.errors import UserError
-from mddnet.evaluation.metrics import RESAMPLES, THRESHOLD
+from mddnet.evaluation.intervals import PAIRED_WIDENING
+from mddnet.evaluation.metrics import THRESHOLD
 from mddnet.evaluation.protocols import make_protocol
+from mddnet.evaluation.scorecard import RESAMPLES
 from mddnet.report import recipe
 from mddnet.report.files import RunFiles
 from mddnet.words import Citations, counted, listed
 
-_COMPARISON = (
-    f"Intervals are 95% percentile intervals from {RESAMPLES:,} bootstrap resamples of people. For a paired "
-    "difference both runs were scored on the same resamples. No correction was made for the number of comparisons, "
-    "and the best of several runs will look somewhat better than it is. Each run's own report describes its methods."
+_INTERVALS = {
+    "plain": (
+        "The 95% intervals are score intervals for shares and AUROC, Fisher's for correlations, and on a log scale "
+        f"from {RESAMPLES:,} bootstrap resamples of people for errors."
+    ),
+    "widened": "They were widened by factors from simulation, since cross-validated predictions depend on each other.",
+    # A run of release 0.2, redrawn.
+    None: "Intervals are 95% percentile intervals from 2,000 bootstrap resamples of people.",
+}
+_PAIRED = (
+    f"For a paired difference both runs were scored on the same {RESAMPLES:,} bootstrap resamples of people. After "
+    f"cross-validation its interval was widened {PAIRED_WIDENING:g} times, and also holds the difference with any "
+    "score below chance raised to chance. Bonferroni's correction allows for the number of pairs."
 )
+_UNCORRECTED = (
+    "For a paired difference both runs were scored on the same resamples, with no correction for the number of pairs."
+)
+
+
+def _comparison(run: RunFiles) -> str:
+    how = [_INTERVALS["plain"], "After cross-validation they were widened by factors from simulation.", _PAIRED]
+    how = how if "verdict" in run.record else [_INTERVALS[None], _UNCORRECTED]
+    return " ".join(
+        [*how, "The best of several runs will look somewhat better than it is. Each run's own report has its methods."]
+    )
 
 
 def methods(run: RunFiles) -> tuple[str, list[str]]:
     """The paragraph, and the references that it cites."""
     if run.kind == "compare":
-        return _COMPARISON, []
+        return _comparison(run), []
     cite = Citations()
     sentences = [
         _data(run, cite),
@@ -90,7 +112,19 @@ def _intervals(run: RunFiles) -> str:
     cut = (
         f"A probability of {THRESHOLD} or more counted as {run.classes.case}. " if run.task == "classification" else ""
     )
-    return f"{cut}Intervals are 95% percentile intervals from {RESAMPLES:,} bootstrap resamples of people."
+    kind = run.metrics.get("intervals")
+    sentences = [_INTERVALS["plain"]] * (kind == "widened") + [_INTERVALS[kind]]
+    if run.metrics.get("within_folds"):
+        sentences.append("People were compared, and targets shuffled, only within each left-out group.")
+    if (control := run.details("controlled")) and control["n_subjects"]:
+        how = (
+            "within pairs of a case and a control who shared each category "
+            "and lay within a quarter of an SD in each number"
+            if run.task == "classification"
+            else "after partialling that out of the targets and the predictions"
+        )
+        sentences.append(f"The score was also controlled for {listed(control['labels'])}, {how}.")
+    return cut + " ".join(sentences)
 
 
 def _tests(run: RunFiles) -> str:

@@ -2,10 +2,11 @@
 
 from dataclasses import dataclass
 
+from mddnet.evaluation.metrics import RANKING
 from mddnet.evaluation.protocols import SAME_PEOPLE_WARNING
 from mddnet.report.files import RunFiles
-from mddnet.report.words import LEADING, MISSING, metric_name, number, span
-from mddnet.words import counted
+from mddnet.report.words import LEADING, MISSING, metric_name, model_title, number, span
+from mddnet.words import counted, listed
 
 
 @dataclass(frozen=True)
@@ -16,17 +17,26 @@ class Headline:
     chance: str
 
 
+def _aim(run: RunFiles) -> str:
+    if run.task == "classification":
+        return f"Telling {run.classes.group(1)} from {run.classes.group(0)}"
+    return f"Predicting {run.target_name}"
+
+
 def title(run: RunFiles) -> str:
     if run.kind == "compare":
         return f"Comparison of {counted(run.runs['run'].nunique() if len(run.runs) else 0, 'run')}"
-    model = run.section("model").get("name", "A saved model")
+    model = model_title(run.section("model").get("name"))
     if run.kind == "recordings":
-        return f"{model} on {counted(len(run.predictions), 'unlabelled recording')}"
-    data = " and ".join(about["name"] for about in run.about) or run.section("dataset").get("name", "a cohort")
-    return f"{model} on {data}" + (": external validation" if run.kind == "external" else "")
+        return f"Predictions for {counted(len(run.predictions), 'recording')}, by {model}"
+    return f"{_aim(run)} with {model}" + (": external validation" if run.kind == "external" else "")
 
 
 def lead(run: RunFiles) -> str:
+    return " ".join(filter(None, [run.record.get("verdict"), _what_was_done(run), run.record.get("summary")]))
+
+
+def _what_was_done(run: RunFiles) -> str:
     if run.kind == "compare":
         return "Runs are paired only where they tested the same people in the same folds."
     if run.kind == "recordings":
@@ -35,12 +45,12 @@ def lead(run: RunFiles) -> str:
             f"A saved model scored {scored:,} of {counted(len(run.predictions), 'recording')}. There are no labels, "
             "so nothing here shows how often it is right."
         )
-    aim = f"Predicting {run.target_name}"
-    if run.task == "classification":
-        aim = f"Telling {run.classes.group(1)} from {run.classes.group(0)}"
+    aim = _aim(run)
     people = counted(
         run.metrics.get("n_subjects", 0), *("simulated " * run.simulated + noun for noun in ("person", "people"))
     )
+    if public := [about["name"].capitalize() for about in run.about if about.get("expected_people")]:
+        people += f" ({'with ' * (len(public) < len(run.about))}data from {listed(public)})"
     if run.window_split:
         return f"{aim} in windows from {people}, with the same people on both sides. There is no person-level result."
     if run.kind == "external":
@@ -51,7 +61,8 @@ def lead(run: RunFiles) -> str:
             "recording of the same person cannot be recognised."
         )
         return f"{aim} in {people}, with a saved model and nothing refitted. {overlap}"
-    return f"{aim} in {people}, each scored by a model that had never seen them."
+    within = " People are compared only within their own left-out group." * bool(run.metrics.get("within_folds"))
+    return f"{aim} in {people}, each scored by a model that had never seen them.{within}"
 
 
 def headlines(run: RunFiles) -> list[Headline]:
@@ -69,6 +80,12 @@ def headlines(run: RunFiles) -> list[Headline]:
                 "" if interval == MISSING else interval,
                 "" if chance.get(name) is None else number(chance[name]),
             )
+        )
+    ranking = RANKING[run.task]
+    if (control := run.details("controlled")) and (own := control["estimates"][ranking])["value"] is not None:
+        label = f"{metric_name(ranking)}, controlled for {listed(control['labels'])}"
+        found.append(
+            Headline(label, number(own["value"]), span(own["low"], own["high"]), number(run.metrics["chance"][ranking]))
         )
     return found
 

@@ -6,9 +6,22 @@ from typing import Any
 
 import pandas as pd
 
+from mddnet.evaluation.metrics import RANKING
+from mddnet.evaluation.scorecard import WITHIN_SITES
 from mddnet.report.figures.comparison import leading_metrics
 from mddnet.report.files import RunFiles
-from mddnet.report.words import METRICS, MISSING, cell, metric_name, number, p_text, span
+from mddnet.report.words import (
+    LEADING,
+    METRICS,
+    cell,
+    estimate,
+    metric_name,
+    model_title,
+    number,
+    p_text,
+    span,
+)
+from mddnet.words import listed
 
 _MOST_ROWS = 500
 _MOST_FINDING_ROWS = 60
@@ -18,6 +31,7 @@ _DRAWN = (
     "attribution_",
     "attention_",
     "group_",
+    "cleaning_",
     "cpm_nodes",
     "cpm_predictions",
     "cpm_null",
@@ -33,6 +47,7 @@ _TITLES = {
     "nca_features": "NCA: selected features (the tests reuse the people who chose them, so they are exploratory)",
     "nca_choices": "NCA: what the inner folds chose",
     "band_relevance": "Band relevance",
+    "cnn_choices": "How each fold weighed the network's input",
 }
 _HEADINGS = {
     **METRICS,
@@ -42,6 +57,14 @@ _HEADINGS = {
     "run_b": "Run B",
     "p_fdr": "q (FDR)",
     "u": "U",
+    "plv_weight": "Weight of phase locking",
+    "focus": "Focus on the clearest pairs",
+    "channel_a": "Electrode A",
+    "channel_b": "Electrode B",
+    "unlike_training": "Unlike the training data",
+    "in_training": "In the training set",
+    "removed_variance": "Share of variance removed",
+    "rejected_share": "Share of windows rejected",
 }
 
 
@@ -76,6 +99,8 @@ def result_tables(run: RunFiles) -> Iterator[PageTable]:
         yield replace(table, folded=False)
     else:
         yield _metrics(run)
+        yield from _within_groups(run)
+        yield from _larger_cohorts(run)
         yield from _published(run)
 
 
@@ -89,6 +114,12 @@ def _metrics(run: RunFiles) -> PageTable:
     if people:
         columns["People"] = [number(people.get(name, {}).get("value")) for name in names]
         columns["95% interval"] = [span(*(people.get(name, {}).get(end) for end in ("low", "high"))) for name in names]
+    if (control := run.details("controlled")) and control["n_subjects"]:
+        columns[f"Controlled for {listed(control['labels'])}"] = [estimate(control["estimates"].get(n)) for n in names]
+        note += f" The controlled figures rest on {control['n_subjects']} people."
+    if run.metrics.get("within_folds"):
+        within = [metric_name(name) for name in names if name in WITHIN_SITES]
+        note += f" {listed(within)} are taken within the left-out groups; the others pool them."
     columns["Chance"] = [number(chance.get(name)) for name in names]
     if windows:
         heading, digits = ("Test windows", 4) if run.window_split else ("Single windows", 2)
@@ -98,6 +129,28 @@ def _metrics(run: RunFiles) -> PageTable:
         columns[f"Best epoch ({cell(best.get('epoch'))})"] = [number(best.get(name), 4) for name in names]
         note += " The best epoch is the paper's convention: it is chosen on the test windows, so it is optimistic."
     return PageTable("All metrics", list(columns), [list(row) for row in zip(*columns.values(), strict=True)], note)
+
+
+def _within_groups(run: RunFiles) -> Iterator[PageTable]:
+    if groups := run.metrics.get("groups"):
+        names = ("pearson", "mae")
+        rows = [[group, cell(own["n_subjects"]), *(estimate(own[n]) for n in names)] for group, own in groups.items()]
+        note = "A model that knows only the diagnosis has no correlation with the score within a group."
+        yield PageTable("Within each group", ["Group", "People", *map(metric_name, names)], rows, note)
+
+
+def _larger_cohorts(run: RunFiles) -> Iterator[PageTable]:
+    if larger := run.metrics.get("larger_cohorts"):
+        names, people = LEADING[run.task], run.metrics["n_subjects"]
+        rows = [
+            [
+                f"{int(times) * people:,}{' (this study)' * (times == '1')}",
+                *(span(own[n]["low"], own[n]["high"]) for n in names),
+            ]
+            for times, own in ({"1": run.metrics["subject"]} | larger).items()
+        ]
+        note = "The 95% intervals that the same scores would have. More people to train on may also raise the scores."
+        yield PageTable("With twice and four times as many people", ["People", *map(metric_name, names)], rows, note)
 
 
 def _published(run: RunFiles) -> Iterator[PageTable]:
@@ -132,15 +185,10 @@ def _measured(run: RunFiles, figure: dict[str, Any]) -> dict[str, Any]:
     return {"value": values.iloc[0]} if len(values) and run.scores_people else {}
 
 
-def _estimate(row: pd.Series, value: str) -> str:
-    interval = span(row["low"], row["high"])
-    return number(row[value]) + ("" if interval == MISSING else f" ({interval})")
-
-
 def _wide(table: pd.DataFrame, keys: list[str], value: str, metrics: list[str]) -> pd.DataFrame:
     rows = []
     for key, part in table.groupby(keys, sort=False, dropna=False):
-        estimates = {row["metric"]: _estimate(row, value) for _, row in part.iterrows()}
+        estimates = {row["metric"]: estimate({**row, "value": row[value]}) for _, row in part.iterrows()}
         rows.append([*key, *(estimates.get(metric) for metric in metrics)])
     return pd.DataFrame(rows, columns=[*keys, *metrics])
 
@@ -149,6 +197,7 @@ def _comparison(run: RunFiles) -> Iterator[PageTable]:
     if run.runs.empty:
         return
     runs, metrics = run.runs.rename(columns={"n_subjects": "people"}), leading_metrics(run.runs)
+    runs["model"] = runs["model"].map(model_title)
     wide = _wide(runs, ["run", "model", "dataset", "protocol", "people"], "value", metrics)
     table = from_frame("Runs", wide, "runs.csv", "Brackets hold 95% intervals over people. runs.csv has every metric.")
     yield replace(table, folded=False)
@@ -173,6 +222,7 @@ def audit_tables(run: RunFiles) -> Iterator[PageTable]:
             f"Alone: {run.details('confounds')['metric']}",
             "Corrected p",
             "Model adds to it: p",
+            f"Model's {metric_name(RANKING[run.task])}, controlled for it",
         ]
         rows = [
             [
@@ -180,9 +230,12 @@ def audit_tables(run: RunFiles) -> Iterator[PageTable]:
                 cell(row["people"]),
                 number(row["score"]),
                 *map(p_text, (row["p_corrected"], row["model_adds_p"])),
+                estimate(row.get("controlled")),
             ]
             for row in facts
         ]
+        if not any(row.get("controlled") for row in facts):
+            headings, rows = headings[:-1], [row[:-1] for row in rows]
         yield PageTable("Confounds", headings, rows, "The corrected p allows for having tried all of these facts.")
     if groups := run.details("subgroups").get("groups"):
         mean = f"Share of {run.classes.group(1)}" if run.task == "classification" else f"Mean {run.target_name}"

@@ -1,9 +1,13 @@
 """How numbers and names are written on the page and in figures."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
+
+from mddnet.errors import UserError
+from mddnet.settings import lookup
 
 METRICS = {
     "balanced_accuracy": "Balanced accuracy",
@@ -57,3 +61,17 @@ def shortened(label: object, most: int = 36) -> str:
     """Keep the end, which is where paths and run names differ."""
     text = str(label)
     return text if len(text) <= most else "…" + text[1 - most :]
+
+
+def model_title(name: object) -> str:
+    try:
+        return str(lookup("models", name, "MODEL").title)
+    except UserError:
+        return "a saved model"
+
+
+def estimate(found: Mapping[str, Any] | None) -> str:
+    """A value with its interval."""
+    found = found or {}
+    interval = span(found.get("low"), found.get("high"))
+    return number(found.get("value")) + ("" if interval == MISSING else f" ({interval})")

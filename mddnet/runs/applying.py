@@ -6,7 +6,9 @@ from typing import Any
 
 from mddnet.cohort.extraction import extract, layout_of
 from mddnet.cohort.roster import Member, used
+from mddnet.cohort.sample import Sample
 from mddnet.cohort.survey import duplicate_groups
+from mddnet.preprocess.settings import Preprocessing
 from mddnet.runs.saved_model import SavedModel
 from mddnet.settings import Settings
 from mddnet.shared import Shared
@@ -35,8 +37,10 @@ def full_config(config: Mapping[str, Any], saved: SavedModel, members: Sequence[
     return {**config, **saved.settings(), "inputs": digest([saved.checksum, files])}
 
 
-def make_features(members: Sequence[Member], saved: SavedModel, mains: Sequence[float], shared: Shared) -> None:
-    """Use the saved preprocessing. If its notch followed the training cohort's mains, it also takes the new mains."""
+def make_features(
+    members: Sequence[Member], saved: SavedModel, mains: Sequence[float], shared: Shared
+) -> Preprocessing:
+    """Use the saved preprocessing, and return it. If its notch followed the training mains, it also takes the new."""
     preprocessing = saved.preprocessing
     if saved.notch_follows_mains:
         preprocessing = preprocessing.model_copy(update={"notch": tuple(sorted({*preprocessing.notch, *mains}))})
@@ -44,6 +48,7 @@ def make_features(members: Sequence[Member], saved: SavedModel, mains: Sequence[
     for member in used(members):
         if not saved.model.fits_layout(layout_of(member)):
             member.fail("its channels or regions differ from those that the model was trained on")
+    return preprocessing
 
 
 def seen_in_training(members: Sequence[Member], saved: SavedModel) -> list[bool]:
@@ -55,8 +60,27 @@ def seen_in_training(members: Sequence[Member], saved: SavedModel) -> list[bool]
     return [number in seen for number in range(len(members))]
 
 
-def model_warnings(saved: SavedModel, seen_files: Sequence[str], unlike: Sequence[str]) -> list[str]:
+def training_score(saved: SavedModel) -> str:
+    unknown = "The model does not record how its training run scored. Give that run's whole folder to see it."
+    return saved.training["score"] if saved.training else unknown
+
+
+def _shift_warnings(saved: SavedModel, samples: Sequence[Sample]) -> list[str]:
+    size = saved.reference.shift(samples, (saved.training or {}).get("people", len(saved.fingerprints)))
+    if size is None:
+        return []
+    return [
+        f"As a whole, these recordings differ from the training ones: their features are shifted by {size:.1f} SD. "
+        "Another site, amplifier or kind of patient can cause this, and it may move every prediction."
+    ]
+
+
+def model_warnings(
+    saved: SavedModel, samples: Sequence[Sample], seen_files: Sequence[str], unlike: Sequence[str]
+) -> list[str]:
     warnings = [*saved.version_warnings(), *dict.fromkeys(saved.model.notes)]
+    warnings += [f"From the training run: {one}" for one in (saved.training or {}).get("warnings", ())]
+    warnings += _shift_warnings(saved, samples)
     if seen_files:
         warnings.append(
             f"These recordings were in the model's training set, so they test nothing: {few(seen_files, 8)}."

@@ -1,6 +1,7 @@
 """Finished runs side by side, with differences that are paired only where people and folds are the same."""
 
 import os
+from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -8,15 +9,19 @@ from itertools import combinations
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
+from mddnet.console import say
 from mddnet.errors import UserError
-from mddnet.evaluation.metrics import HEADLINE, bootstrap, by_person, interval, mean_score
+from mddnet.evaluation.metrics import HEADLINE
+from mddnet.evaluation.protocols import make_protocol
+from mddnet.evaluation.scorecard import Scorecard
 from mddnet.runs.folder import RunFolder, deciding_settings, flatten, say_finished
 from mddnet.runs.summary import figure, print_result, print_table, span
+from mddnet.runs.verdict import verdict
 from mddnet.shared import Shared
 from mddnet.storage import digest, read_csv, read_json, write_csv
+from mddnet.words import few
 
 _DIFFERENCE_COLUMNS = ["run_a", "run_b", "metric", "difference", "low", "high", "paired", "reason"]
 _PAIRS_SHOWN = 30
@@ -48,9 +53,21 @@ class Scored:
         except (OSError, ValueError, KeyError) as error:
             raise UserError(f"{path} is damaged ({error}). Copy the run again.") from None
 
-    @property
-    def figures(self) -> dict[str, dict[str, float | None]]:
-        return self.metrics.get("subject") or self.metrics["window"]
+    @cached_property
+    def card(self) -> Scorecard:
+        """Made from the predictions, so that a run of release 0.2 gets today's intervals."""
+        protocol = self.config.get("protocol") if self.record["kind"] == "train" else None
+        return Scorecard.of(
+            self.metrics["task"], self.predictions, bool(protocol and make_protocol(protocol).folds_are_sites)
+        )
+
+    def figures(self) -> dict[str, dict[str, float]]:
+        return self.card.estimates(self.config["seed"]) if "subject" in self.metrics else self.metrics["window"]
+
+    def warnings(self) -> list[str]:
+        """Its own and, for an external validation, those of its model's training."""
+        audits = read_json(self.path / "audits.json") if (self.path / "audits.json").is_file() else []
+        return [*(audit["sentence"] for audit in audits if audit["flagged"]), *self.record.get("warnings", ())]
 
     @property
     def has_met_its_people(self) -> bool:
@@ -125,38 +142,34 @@ def why_unpaired(a: Scored, b: Scored) -> str | None:
     return None
 
 
-class _Resampler:
-    """Scores runs on the same resamples of people, each run once."""
-
-    def __init__(self, seed: int) -> None:
-        self.seed = seed
-        self.known: dict[tuple[Path, str], tuple[dict[str, float], dict[str, np.ndarray]]] = {}
-
-    def __call__(self, run: Scored, people: list[str]) -> tuple[dict[str, float], dict[str, np.ndarray]]:
-        key, task = (run.path, digest(people)), run.metrics["task"]
-        if key not in self.known:
-            targets, values = by_person(run.predictions[run.predictions["subject"].isin(people)])
-            self.known[key] = mean_score(task, targets, values), bootstrap(task, targets, values, self.seed)
-        return self.known[key]
-
-
-def _differences(a: Scored, b: Scored, resample: _Resampler) -> Iterator[dict[str, Any]]:
+def _differences(a: Scored, b: Scored, seed: int, comparisons: int) -> Iterator[dict[str, Any]]:
     if reason := why_unpaired(a, b):
         yield {"metric": HEADLINE[a.metrics["task"]], "paired": False, "reason": reason}
         return
-    people = list(a.targets.index.intersection(b.targets.index))
-    if len(people) < max(len(a.targets), len(b.targets)):
-        reason = f"on the {len(people)} people whom both could use"
-    (values_a, draws_a), (values_b, draws_b) = resample(a, people), resample(b, people)
-    for metric in values_a:
-        low, high = interval(draws_a[metric] - draws_b[metric])
-        difference = values_a[metric] - values_b[metric]
-        yield {"metric": metric, "difference": difference, "low": low, "high": high, "paired": True, "reason": reason}
+    first, second = a.card, b.card
+    if len(people := a.targets.index.intersection(b.targets.index)) < max(len(a.targets), len(b.targets)):
+        first, second, reason = (
+            first.only(people),
+            second.only(people),
+            f"on the {len(people)} people whom both could use",
+        )
+    for metric, found in first.minus(second, seed, comparisons).items():
+        yield {"metric": metric, "difference": found.pop("value"), **found, "paired": True, "reason": reason}
+
+
+def _warnings(runs: Sequence[Scored]) -> list[str]:
+    """Each warning of the runs themselves once, with the runs that have it."""
+    owners = defaultdict(list)
+    for name, run in zip(_names(runs), runs, strict=True):
+        for sentence in dict.fromkeys(run.warnings()):
+            owners[sentence].append(name)
+    return [f"In {'every run' if len(own) == len(runs) else few(own)}: {sentence}" for sentence, own in owners.items()]
 
 
 def comparison(runs: Sequence[Scored], seed: int) -> tuple[pd.DataFrame, pd.DataFrame]:
     """``runs.csv`` and ``differences.csv``; a difference is run_a minus run_b."""
-    named, resample = list(zip(_names(runs), runs, strict=True)), _Resampler(seed)
+    named = list(zip(_names(runs), runs, strict=True))
+    comparisons = sum(not why_unpaired(a, b) for a, b in combinations(runs, 2))
     rows = [
         {
             "run": name,
@@ -166,12 +179,12 @@ def comparison(runs: Sequence[Scored], seed: int) -> tuple[pd.DataFrame, pd.Data
             **{key: values.get(key) for key in ("value", "low", "high")},
         }
         for name, run in named
-        for metric, values in run.figures.items()
+        for metric, values in run.figures().items()
     ]
     differences = [
         {"run_a": name_a, "run_b": name_b, **row}
         for (name_a, a), (name_b, b) in combinations(named, 2)
-        for row in _differences(a, b, resample)
+        for row in _differences(a, b, seed, comparisons)
     ]
     return pd.DataFrame(rows), pd.DataFrame(differences, columns=_DIFFERENCE_COLUMNS)
 
@@ -208,8 +221,13 @@ def compare(config: Mapping[str, Any]) -> Path:
         ]
         if reasons := sorted(set(differences.loc[~differences["paired"], "reason"])):
             record["warnings"].append(f"Some runs are not paired, and get no difference: {'; '.join(reasons)}.")
+        record["warnings"] += _warnings(runs)
+        record["verdict"] = verdict(differences)
+        trained = {name: run.record.get("summary") for name, run in zip(_names(runs), runs, strict=True)}
+        record["notes"] = [f"{name}: {sentence}" for name, sentence in trained.items() if sentence]
         record["about"] = list({about["name"]: about for run in runs for about in run.record["about"]}.values())
         folder.report(record)
     _print(table, differences)
+    say(record["verdict"])
     print_result(folder.path)
     return folder.path

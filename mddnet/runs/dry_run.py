@@ -49,7 +49,7 @@ def _cache_bytes(members: Sequence[Member], recipe: Recipe, shared: Shared) -> i
 
 def dry_run(job: TrainJob, study: Study) -> None:
     members, classes, preprocessing = study.members, study.cohort.classes, study.preprocessing.for_dry_run()
-    recipe = Recipe(preprocessing, study.extractor, job.shared.cache_dir)
+    recipe = Recipe(preprocessing, job.shared.cache_dir, study.extractor)
     _check_quality(members, recipe, job.shared.workers)
     if matrices := [member for member in used(members) if member.recording.source.kind == "matrix"]:
         extract(matrices, preprocessing, study.extractor, job.shared)

@@ -9,22 +9,31 @@ from pydantic import PositiveFloat
 
 from mddnet.classes import Classes
 from mddnet.cohort import roster
+from mddnet.cohort.extraction import Cleaning
 from mddnet.cohort.goal import Goal
 from mddnet.cohort.screening import cohort_mains, drop_duplicates, take_surveys
 from mddnet.console import say
 from mddnet.datasets.base import Cohort, make_dataset
 from mddnet.errors import UserError
-from mddnet.evaluation.audits import AuditCase, AuditSettings
+from mddnet.evaluation.audits import AuditSettings
 from mddnet.evaluation.loop import prediction_table
+from mddnet.evaluation.scorecard import Scorecard
 from mddnet.migration import upgraded
-from mddnet.runs.applying import full_config, make_features, model_warnings, open_model, seen_in_training
+from mddnet.runs.applying import (
+    full_config,
+    make_features,
+    model_warnings,
+    open_model,
+    seen_in_training,
+    training_score,
+)
 from mddnet.runs.folder import RunFolder, say_finished
-from mddnet.runs.results import metric_warnings, metrics_of, write_audits
+from mddnet.runs.results import check_audit_names, metrics_of, write_audited
 from mddnet.runs.saved_model import model_folder
 from mddnet.runs.summary import cohort_warnings, describe_cohort, print_result
 from mddnet.settings import Settings
 from mddnet.shared import Shared
-from mddnet.storage import read_csv, write_csv, write_json
+from mddnet.storage import read_csv, write_csv
 from mddnet.words import counted, few
 
 PROTOCOL = "external"
@@ -105,7 +114,7 @@ def _shared_id_warnings(run: Path, subjects: Iterable[str]) -> list[str]:
 
 def validate(config: Mapping[str, Any]) -> Path:
     shared, saved = Shared.of(config), open_model(config)
-    audit = AuditSettings.parse(config["audit"], "audit")
+    audit = AuditSettings.parse(upgraded(config)["audit"], "audit")
     ranges = Scales.parse({"score_ranges": config["score_ranges"]}, "").score_ranges
     wanted = config["task"]["target"]
     asked = Goal.of({"name": saved.goal.name, "target": wanted or saved.goal.target})
@@ -119,10 +128,11 @@ def validate(config: Mapping[str, Any]) -> Path:
     if not shared.overwrite and folder.is_finished(config):
         return say_finished(folder.path)
     roster.check_losses(members, goal, cohort.classes, shared.max_lost_share)
+    check_audit_names(audit, members, cohort.classes, saved.preprocessing)
     with folder.writing("external", config, shared.overwrite) as record:
         record |= roster.screened(members)
-        make_features(members, saved, cohort_mains(members), shared)
-        table = roster.cohort_table(members).assign(in_training=seen_in_training(members, saved))
+        steps = make_features(members, saved, cohort_mains(members), shared)
+        table = roster.cohort_table(members, steps).assign(in_training=seen_in_training(members, saved))
         write_csv(folder.path / "cohort.csv", table)
         roster.name_left_out(members)
         roster.check_losses(members, goal, cohort.classes, shared.max_lost_share)
@@ -133,10 +143,11 @@ def validate(config: Mapping[str, Any]) -> Path:
         for name, predictions in (("predictions", people), ("window_predictions", windows)):
             predictions["prediction"] *= factor
             write_csv(folder.path / f"{name}.csv", predictions)
-        metrics = metrics_of(goal, PROTOCOL, people, windows, shared.seed)
+        metrics = metrics_of(goal, PROTOCOL, Scorecard.of(goal.name, people), windows, shared.seed)
         metrics["n_subjects_in_training"] = used.loc[used["in_training"], "subject"].nunique()
-        write_json(folder.path / "metrics.json", metrics)
-        write_audits(folder.path, audit, AuditCase(goal.name, PROTOCOL, shared.seed, used, people, samples, []))
+        evaluation = {"seed": shared.seed, "predictions": people, "samples": samples, "folds": []}
+        cleaning = Cleaning(steps, shared.cache_dir)
+        write_audited(folder.path, audit, metrics, members, cohort.classes, cleaning, **evaluation)
         unlike = [sample.subject for sample in samples if saved.reference.is_unlike(sample)]
         present = {member.recording.diagnosis for member in roster.used(members)}
         classes = Classes(*((cohort.classes if n in present else saved.classes).name(n) for n in (1, 0)))
@@ -145,17 +156,17 @@ def validate(config: Mapping[str, Any]) -> Path:
         )
         record |= {
             "warnings": [
-                *model_warnings(saved, list(used.loc[used["in_training"], "file"]), unlike),
+                *model_warnings(saved, samples, list(used.loc[used["in_training"], "file"]), unlike),
                 *([converted] if goal.target != saved.goal.target else []),
                 *(_class_warnings(saved.classes, classes) if goal.name == "classification" else []),
                 *_shared_id_warnings(Path(str(config["run"])).expanduser(), people["subject"]),
                 *_same_dataset_warnings(saved.about, cohort),
                 *_condition_warnings(saved.conditions, roster.conditions_of(members)),
                 *cohort_warnings(cohort, members),
-                *metric_warnings(metrics, people),
             ],
             "about": [asdict(about) for about in cohort.about],
             "classes": asdict(classes),
+            "summary": training_score(saved),
             "predicts": asdict(saved.classes),
             "layout": saved.model.layout,
             "preprocess": config["preprocess"],

@@ -21,11 +21,21 @@ from mddnet.migration import ADDED_TO_MODELS, upgraded
 from mddnet.models.base import FittedModel, model_of
 from mddnet.preprocess.settings import Preprocessing
 from mddnet.runs.folder import check_format
+from mddnet.runs.results import training_record
 from mddnet.storage import digest, file_digest, plain, read_json, write_json
 from mddnet.user_code.references import require_trust
 
 FORMAT = 2
-_PLAIN_FIELDS = ("versions", "about", "conditions", "channel_map", "notch_follows_mains", "on_matrices", "fingerprints")
+_PLAIN_FIELDS = (
+    "versions",
+    "training",
+    "about",
+    "conditions",
+    "channel_map",
+    "notch_follows_mains",
+    "on_matrices",
+    "fingerprints",
+)
 
 
 def step_versions(extractor: Extractor) -> dict[str, int | str]:
@@ -39,6 +49,7 @@ class SavedModel:
 
     Attributes:
         versions: The `step_versions` that it was trained under.
+        training: Its run's ``score``, ``warnings`` and number of ``people``; None for a format 1 model on its own.
         fingerprints: Of the training recordings, to recognise them under other names.
         about: The training datasets' credits.
         conditions: Those of ``closed`` and ``open`` that the training recordings were known to have.
@@ -51,6 +62,7 @@ class SavedModel:
     goal: Goal
     classes: Classes
     versions: dict[str, int | str]
+    training: dict[str, Any] | None
     preprocessing: Preprocessing
     extractor: Extractor
     reference: Reference
@@ -102,6 +114,8 @@ class SavedModel:
             checksum = content.pop("checksum", "")
             _check_intact(folder, content, checksum)
             content = ADDED_TO_MODELS | upgraded(content)
+            if content["training"] is None and (folder.parent / "audits.json").is_file():
+                content["training"] = training_record(folder.parent)
             goal = Goal.of(content["task"])
             settings = model_of(content["model"])
             extractor = make_extractor(content["features"] | ({"subjects_dir": subjects_dir} if subjects_dir else {}))

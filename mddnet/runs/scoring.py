@@ -12,16 +12,24 @@ from pydantic import PositiveFloat
 from mddnet.cohort import roster
 from mddnet.cohort.sample import Sample
 from mddnet.cohort.screening import cohort_mains, copies, take_surveys
-from mddnet.console import quiet_libraries, warn
+from mddnet.console import quiet_libraries, say, warn
 from mddnet.datasets.base import Recording
 from mddnet.datasets.connectomes import Connectomes
 from mddnet.errors import UserError
+from mddnet.evaluation.audits.cleaning import cleaning_outliers
 from mddnet.evaluation.loop import predict
 from mddnet.io.raws import as_path, is_raw
 from mddnet.io.recordings import find_recordings
 from mddnet.io.source import Source
 from mddnet.presets import preset
-from mddnet.runs.applying import full_config, make_features, model_warnings, open_model, seen_in_training
+from mddnet.runs.applying import (
+    full_config,
+    make_features,
+    model_warnings,
+    open_model,
+    seen_in_training,
+    training_score,
+)
 from mddnet.runs.folder import RunFolder, say_finished
 from mddnet.runs.saved_model import SavedModel
 from mddnet.runs.summary import figure, note_warnings, print_result, print_table
@@ -104,12 +112,14 @@ def _table(members: Sequence[roster.Member], saved: SavedModel) -> pd.DataFrame:
 
 def _warnings(table: pd.DataFrame, members: Sequence[roster.Member], saved: SavedModel) -> list[str]:
     files = table["file"]
-    warnings = model_warnings(saved, list(files[table["in_training"]]), list(files[table["unlike_training"]]))
+    samples = [Sample(member.recording.file, (member.block(),)) for member in roster.used(members)]
+    warnings = model_warnings(saved, samples, list(files[table["in_training"]]), list(files[table["unlike_training"]]))
     if twice := list(files[table["duplicate_of"].notna()]):
         warnings.append(f"These files repeat another's recording: {few(twice, 8)}.")
     if unscored := list(files[table["reason"].notna()]):
         warnings.append(f"These files could not be scored: {few(unscored, 8)}.")
-    return [*warnings, *note_warnings(members)]
+    outliers = cleaning_outliers(roster.cohort_table(roster.used(members), saved.preprocessing))
+    return [*warnings, *outliers, *note_warnings(members)]
 
 
 def _score(members: Sequence[roster.Member], saved: SavedModel, shared: Shared) -> pd.DataFrame:
@@ -140,7 +150,7 @@ class TrainedModel:
         """Take recordings through the model's own cleaning and features. Nothing is refitted.
 
         Args:
-            recordings: Files or mne Raw objects.
+            recordings: Files or mne Raw objects. The cache keeps a copy of a Raw's samples.
             **reading: What the files do not say: ``channel_map``, ``unit``, ``reference`` or ``mains``.
 
         Returns:
@@ -163,6 +173,7 @@ class TrainedModel:
         with quiet_libraries():
             take_surveys(members, self._shared)
             table = _score(members, self._saved, self._shared)
+        say(training_score(self._saved))
         for sentence in _warnings(table, members, self._saved):
             warn(sentence)
         return table
@@ -179,9 +190,10 @@ def score_recordings(config: Mapping[str, Any]) -> Path:
     with folder.writing("recordings", config, shared.overwrite) as record:
         table = _score(members, saved, shared)
         write_csv(folder.path / "predictions.csv", table)
-        write_csv(folder.path / "cohort.csv", roster.cohort_table(members))
+        write_csv(folder.path / "cohort.csv", roster.cohort_table(members, saved.preprocessing))
         record |= {
             "warnings": _warnings(table, members, saved),
+            "summary": training_score(saved),
             "about": saved.about,
             "classes": asdict(saved.classes),
             "layout": saved.model.layout,

@@ -78,6 +78,8 @@ def _print_metrics(metrics: Mapping[str, Any]) -> None:
     if (seen := metrics.get("n_subjects_in_training")) is not None:
         scope = f"{seen or 'none'} of them with a recording in the model's training set"
     print_table(f"{metrics['n_subjects']} people, {scope}", ("metric", "value", "95% interval", "chance"), rows)
+    if metrics.get("within_folds"):
+        say("People are compared only with others of their own left-out group.")
     if best := metrics.get("best_epoch"):
         shown = ", ".join(f"{name} {figure(best[name])}" for name in ("accuracy", "mae") if name in best)
         say(f"The table is for the last epoch. The paper's convention, the best on the test windows: {shown}.")
@@ -90,6 +92,11 @@ def print_result(folder: Path) -> None:
     audits = read_json(folder / "audits.json") if (folder / "audits.json").is_file() else []
     flagged = [audit["sentence"] for audit in audits if audit["flagged"]]
     record = read_json(folder / "run.json")
+    figures = [
+        audit["sentence"] for audit in audits if audit["name"] in ("controlled", "groups") and not audit["flagged"]
+    ]
+    for sentence in filter(None, (record.get("summary"), *figures)):
+        say(sentence)
     for note in record.get("notes", ()):
         say(f"Note: {note}")
     for sentence in (*record.get("warnings", ()), *flagged):

@@ -11,7 +11,8 @@ import pandas as pd
 
 from mddnet.console import say
 from mddnet.errors import UserError
-from mddnet.evaluation.metrics import HEADLINE, LOWER_IS_BETTER, subject_metrics
+from mddnet.evaluation.metrics import HEADLINE, LOWER_IS_BETTER
+from mddnet.evaluation.scorecard import Scorecard
 from mddnet.runs.comparing import same_source
 from mddnet.runs.folder import FORMAT, RunFolder, held
 from mddnet.runs.summary import figure, print_table
@@ -133,7 +134,8 @@ def _choice(runs: Sequence[Path]) -> tuple[dict[str, Any], pd.DataFrame]:
     values = pd.Series([own["validation"]["value"] for own in metrics])
     best = runs[int(values.argmin() if metric in LOWER_IS_BETTER else values.argmax())]
     predictions = nested_predictions(runs, metric)
-    nested = subject_metrics(task, predictions, RunFolder(runs[0]).config()["seed"])
+    card = Scorecard.of(task, predictions, metrics[0].get("within_folds", False))
+    nested = card.estimates(RunFolder(runs[0]).config()["seed"])
     return {"runs": [run.name for run in runs], "metric": metric, "best": best.name, "nested": nested}, predictions
 
 

@@ -11,13 +11,14 @@ import pandas as pd
 
 from mddnet.board import log_hparams
 from mddnet.cohort import roster
+from mddnet.cohort.extraction import Cleaning
 from mddnet.cohort.sample import Sample, targets_of
 from mddnet.cohort.study import Study
 from mddnet.console import quiet_libraries, say, warn
 from mddnet.errors import UnsavableError
-from mddnet.evaluation.audits import AuditCase
 from mddnet.evaluation.loop import Loop, Outcome
 from mddnet.evaluation.novelty import Reference
+from mddnet.evaluation.scorecard import Scorecard
 from mddnet.evaluation.splits import check_folds
 from mddnet.evaluation.statistics import group_statistics
 from mddnet.evaluation.validation import validation_scores
@@ -25,10 +26,17 @@ from mddnet.models.base import FittedModel, Fold
 from mddnet.runs.dry_run import dry_run
 from mddnet.runs.folder import RunFolder, deciding_settings, say_finished
 from mddnet.runs.job import TrainJob, ignored_keys
-from mddnet.runs.results import best_epoch, interval_notes, metric_warnings, metrics_of, write_audits
+from mddnet.runs.results import (
+    best_epoch,
+    check_audit_names,
+    metric_warnings,
+    metrics_of,
+    training_record,
+    write_audited,
+)
 from mddnet.runs.saved_model import SavedModel, step_versions
 from mddnet.runs.summary import cohort_warnings, describe_cohort, print_result
-from mddnet.storage import digest, write_csv, write_json
+from mddnet.storage import digest, write_csv
 from mddnet.user_code.references import described
 
 _NOT_SAVED = "The model cannot be saved: {}. Cross-validation is not affected."
@@ -48,6 +56,7 @@ def train(config: Mapping[str, Any]) -> Path:
         for sentence in cautions:
             warn(sentence)
         study = Study.screen(job.dataset, job.goal, job.preprocessing, job.extractor, job.shared, is_dry)
+        check_audit_names(job.audit, study.members, study.cohort.classes, study.preprocessing)
         if is_dry:
             dry_run(job, study)
             return folder.path
@@ -60,7 +69,7 @@ def train(config: Mapping[str, Any]) -> Path:
             record |= {**roster.screened(study.members), "choices": [*study.choices, *cautions]}
             write_csv(folder.path / "splits.csv", splits)
             study.make_features()
-            write_csv(folder.path / "cohort.csv", roster.cohort_table(study.members))
+            write_csv(folder.path / "cohort.csv", roster.cohort_table(study.members, study.preprocessing))
             study.check_losses()
             record |= _evaluate(job, study, splits, folder, refit=job.switches.refit and not unsavable)
             folder.report(record)
@@ -108,31 +117,33 @@ def _evaluate(job: TrainJob, study: Study, splits: pd.DataFrame, folder: RunFold
     # On whole people under every protocol, since that is what the saved model will be shown.
     model, context = logged.refit(study.samples) if refit else logged.unfitted()
     findings = model.conclude(examples, folds, outcome.findings, context)
-    unsaved = _save(job, study, model, folder.path / "model") if refit else []
     for name, table in (findings | group_statistics(study.samples, task, study.layout)).items():
         write_csv(folder.path / "findings" / f"{name}.csv", table)
-    case = AuditCase(
-        task=task,
-        protocol=protocol.name,
+    write_audited(
+        folder.path,
+        job.audit,
+        metrics,
+        study.members,
+        study.cohort.classes,
+        Cleaning(study.preprocessing, job.shared.cache_dir),
         seed=seed,
-        recordings=roster.cohort_table(roster.used(study.members)),
         predictions=predictions,
         samples=list(study.samples),
         folds=by_person,
         rerun=partial(_rerun, loop, store),
         people_held_out=protocol.holds_people_out,
+        folds_are_sites=protocol.folds_are_sites,
     )
-    write_audits(folder.path, job.audit, case)
-    write_json(folder.path / "metrics.json", metrics)
+    unsaved = _save(job, study, model, folder.path) if refit else []
     _log_run(folder.path / "tensorboard", job.settings, metrics)
     return {
         "warnings": [
-            *metric_warnings(metrics, predictions),
+            *metric_warnings(metrics, protocol.folds_are_sites),
             *cohort_warnings(study.cohort, study.members),
             *outcome.notes,
             *unsaved,
         ],
-        "notes": [*(note for note in model.notes if note not in outcome.notes), *interval_notes(metrics)],
+        "notes": [note for note in model.notes if note not in outcome.notes],
         "about": [asdict(about) for about in study.cohort.about],
         "classes": asdict(study.cohort.classes),
         "on_matrices": _on_matrices(study),
@@ -149,7 +160,8 @@ def _write_predictions(
     protocol, seed = job.protocol, job.shared.seed
     if protocol.holds_people_out:
         predictions = outcome.predictions.sort_values(["repeat", "subject"], ignore_index=True)
-        metrics = metrics_of(job.goal, protocol.name, predictions, outcome.windows, seed)
+        card = Scorecard.of(job.goal.name, predictions, protocol.folds_are_sites)
+        metrics = metrics_of(job.goal, protocol.name, card, outcome.windows, seed)
     else:
         keys = ["subject", "repeat", "fold", "target"]
         predictions = outcome.windows.groupby(keys, as_index=False)["prediction"].mean()
@@ -172,6 +184,7 @@ def _save(job: TrainJob, study: Study, model: FittedModel, folder: Path) -> list
         model=model,
         goal=job.goal,
         classes=study.cohort.classes,
+        training=training_record(folder) | {"people": len(study.samples)},
         versions=step_versions(study.extractor),
         preprocessing=study.preprocessing,
         extractor=study.extractor,
@@ -184,9 +197,9 @@ def _save(job: TrainJob, study: Study, model: FittedModel, folder: Path) -> list
         about=[asdict(about) for about in study.cohort.about],
     )
     try:
-        saved.save(folder)
+        saved.save(folder / "model")
     except UnsavableError as error:
-        shutil.rmtree(folder)
+        shutil.rmtree(folder / "model")
         return [_NOT_SAVED.format(error)]
     return []
 

@@ -5,8 +5,8 @@ import pytest
 
 from mddnet.cli.config import compose_config
 from mddnet.datasets.base import Request, make_dataset
-from mddnet.datasets.participants import cells
 from mddnet.errors import UserError
+from mddnet.io.tables import cells
 from mddnet.io.tables.values import number
 from tests.support.cohorts import kept, reasons
 from tests.support.layouts.files import write_rows

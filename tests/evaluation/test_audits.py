@@ -11,9 +11,11 @@ from sklearn.metrics import balanced_accuracy_score, roc_auc_score
 from mddnet.cli.config import compose_config
 from mddnet.errors import UserError
 from mddnet.evaluation.audits import AuditSettings, run_audits
-from mddnet.evaluation.audits.confounds import added_value, association
-from mddnet.evaluation.audits.facts import encode, person_facts
-from mddnet.evaluation.audits.predictions import calibration
+from mddnet.evaluation.audits.added_value import added_value
+from mddnet.evaluation.audits.calibration import calibration
+from mddnet.evaluation.audits.confounds import association
+from mddnet.evaluation.audits.facts import person_facts
+from mddnet.evaluation.control import encode
 from tests.support.audit_cases import audit_case, nearest_neighbour, simulated_people
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")

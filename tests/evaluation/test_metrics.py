@@ -4,7 +4,8 @@ import pytest
 from scipy import stats
 from sklearn import metrics as sk
 
-from mddnet.evaluation.metrics import score, subject_metrics
+from mddnet.evaluation.metrics import score
+from mddnet.evaluation.scorecard import Scorecard
 
 
 def table(targets, *repeats):
@@ -13,6 +14,10 @@ def table(targets, *repeats):
         for number, values in enumerate(repeats)
     ]
     return pd.concat(rows)
+
+
+def estimates(task, predictions):
+    return Scorecard.of(task, predictions).estimates(0)
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -51,21 +56,22 @@ def test_regression_agrees_with_scikit_learn_and_scipy():
 
 
 def test_what_is_undefined_is_nan():
-    controls = subject_metrics("classification", table([0, 0, 0], [0.1, 0.2, 0.7]), 0)
+    controls = estimates("classification", table([0, 0, 0], [0.1, 0.2, 0.7]))
     assert np.isnan(list(controls["auroc"].values())).all()
     assert controls["specificity"]["value"] == pytest.approx(2 / 3)
     assert np.isnan(score("regression", np.arange(7), np.full(7, 0.1))["pearson"])
 
 
-def test_the_interval_agrees_with_scipy_and_repeats_do_not_narrow_it():
+def test_the_interval_is_wider_than_the_plain_bootstraps_and_repeats_do_not_narrow_it():
     rng = np.random.default_rng(0)
     target, errors = rng.normal(size=60), rng.normal(size=60)
-    once = subject_metrics("regression", table(target, target + errors), 0)["mae"]
+    once = estimates("regression", table(target, target + errors))["mae"]
     expected = stats.bootstrap((np.abs(errors),), np.mean, method="percentile", rng=1).confidence_interval
-    assert (once["low"], once["high"]) == pytest.approx(tuple(expected), abs=0.015)
-    assert subject_metrics("regression", table(target, *[target + errors] * 5), 0)["mae"] == pytest.approx(once)
+    assert once["low"] < expected.low < expected.high < once["high"]
+    assert (once["high"] - once["low"]) / (expected.high - expected.low) == pytest.approx(1.35, abs=0.15)
+    assert estimates("regression", table(target, *[target + errors] * 5))["mae"] == pytest.approx(once)
 
 
 def test_repeats_are_scored_apart_and_not_as_an_ensemble():
     target = np.arange(10.0)
-    assert subject_metrics("regression", table(target, target + 1, target - 1), 0)["mae"]["value"] == 1
+    assert estimates("regression", table(target, target + 1, target - 1))["mae"]["value"] == 1

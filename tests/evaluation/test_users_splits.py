@@ -28,6 +28,7 @@ PEOPLE = pd.DataFrame({"subject": [f"p{n:02}" for n in range(12)], "target": [0.
         (selection.LeaveOneGroupOut(), 1),
         (selection.ShuffleSplit(5, test_size=8, random_state=1), 5),
         (selection.ShuffleSplit(5, test_size=2, train_size=6, random_state=1), 5),
+        (selection.ShuffleSplit(9, test_size=1, random_state=1), 9),
         (selection.TimeSeriesSplit(3), 3),
     ],
 )

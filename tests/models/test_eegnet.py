@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import torch
 
-from mddnet.models.eegnet import convolve
+from mddnet.models.eegnet.model import convolve
 
 
 @pytest.mark.parametrize("taps", [1, 8, 13])

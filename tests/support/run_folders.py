@@ -11,7 +11,8 @@ from scipy.special import expit
 
 from mddnet.cli.config import compose_config
 from mddnet.evaluation.audits import AuditSettings, run_audits
-from mddnet.evaluation.metrics import chance_levels, subject_metrics, window_metrics
+from mddnet.evaluation.metrics import chance_levels, window_metrics
+from mddnet.evaluation.scorecard import Scorecard
 from mddnet.evaluation.statistics import group_statistics
 from mddnet.storage import write_csv, write_json
 from tests.support.audit_cases import audit_case, nearest_neighbour, simulated_people
@@ -52,7 +53,7 @@ def labelled_run(folder, task="classification", protocol="subject_kfold", audit=
     write_json(folder / "audits.json", [asdict(found) for found in run_audits(settings, case)])
     metrics = {"task": task, "protocol": protocol, "n_subjects": 24, "window": window_metrics(task, case.predictions)}
     if protocol != "window_holdout":
-        metrics["subject"] = subject_metrics(task, case.predictions, 0)
+        metrics["subject"] = Scorecard.of(task, case.predictions).estimates(0)
     write_json(folder / "metrics.json", {**metrics, "chance": chance_levels(task, people["target"].to_numpy())})
     if protocol != "external":
         write_findings(folder, group_statistics(audit_case(people, 0, windows=windows).samples, task, LAYOUT))

@@ -15,8 +15,8 @@ from mddnet.datasets.participants.vocabulary import CONDITIONS, DIAGNOSES, NO, S
 from mddnet.errors import UserError
 from mddnet.io.source import Source
 from mddnet.io.tables.format import Format
-from mddnet.io.tables.sheet import ROLES, Sheet, squeezed
-from mddnet.io.tables.values import is_missing, slug
+from mddnet.io.tables.sheet import ROLES, UNNAMED, Sheet, squeezed
+from mddnet.io.tables.values import is_missing, key, slug
 
 _NOT_SCORES = {*ROLES["subject"].split(), *ROLES["diagnosis"].split(), *ROLES["sex"].split(), "originalid"}
 _YES_OR_NO = f"{YES} {NO}".split()
@@ -37,12 +37,14 @@ class Participant:
     site: str | None = None
     left_out: str | None = None
     cells: dict[str, str] = field(default_factory=dict)
+    other_columns: tuple[str, ...] = ()
+    group: str | None = None
 
     def number(self, name: str) -> float | None:
         return self.scores.get(name, self.age if name == "age" else None)
 
     def recording(self, source: Source, file: str, dataset: str, left_out: str | None = None, **more: Any) -> Recording:
-        shared = ("condition", "diagnosis", "scores", "sex", "age", "site", "cells")
+        shared = ("condition", "diagnosis", "scores", "sex", "age", "site", "cells", "other_columns", "group")
         labels = {name: getattr(self, name) for name in shared}
         return Recording(self.subject, source, file, dataset, left_out=self.left_out or left_out, **(labels | more))
 
@@ -113,6 +115,11 @@ class ParticipantReader:
 
     def _entries(self) -> dict[int, Participant]:
         entries, spellings = {}, dict[str, str]()
+        others = tuple(
+            name
+            for name, origin in self.sheet.origins.items()
+            if name not in self._found.values() and origin != UNNAMED and squeezed(origin) not in _NOT_SCORES
+        )
         for row in range(len(self.sheet.numbers)):
             subject, file, site = (self._cell(role, row) for role in ("subject", "file", "site"))
             file = "" if is_missing(file, self.labels.missing) else file
@@ -131,6 +138,9 @@ class ParticipantReader:
             entries[row].cells = {
                 name: cell for name, cell in cells.items() if not is_missing(cell, self.labels.missing)
             }
+            entries[row].other_columns = others
+            if group := entries[row].cells.get(self._found["diagnosis"] or ""):
+                entries[row].group = spellings.setdefault(f"\1{key(group)}", group)
         if not entries:
             raise UserError(f"{self.sheet.where()}: there is nobody below this header. Add a row for each recording.")
         return entries
@@ -248,7 +258,7 @@ def _recodes_diagnosis(values: Mapping[int, float], entries: Mapping[int, Partic
 
 def _share_labels(own: list[Participant]) -> None:
     """People often fill in a label on only one of a person's rows."""
-    for name in ("diagnosis", "sex", "age", "site"):
+    for name in ("diagnosis", "group", "sex", "age", "site"):
         given = {getattr(entry, name) for entry in own} - {None}
         if len(given) == 1:
             for entry in own:

@@ -4,8 +4,11 @@ from dataclasses import replace
 
 from mddnet.errors import is_disk_full
 from mddnet.evaluation.audits.base import Audit, AuditCase, AuditSettings
+from mddnet.evaluation.audits.calibration import calibration
+from mddnet.evaluation.audits.cleaning import cleaning
 from mddnet.evaluation.audits.confounds import confounds
-from mddnet.evaluation.audits.predictions import calibration, permutation, subgroups
+from mddnet.evaluation.audits.controlled import within_groups
+from mddnet.evaluation.audits.predictions import permutation, subgroups
 from mddnet.evaluation.audits.refits import refits
 from mddnet.storage import plain
 
@@ -19,7 +22,8 @@ def run_audits(settings: AuditSettings, case: AuditCase) -> list[Audit]:
     checks = [confounds]
     # Under a window split the model has seen everyone's target, so its predictions test nothing.
     if case.people_held_out:
-        checks += [permutation, calibration, subgroups]
+        checks += [permutation, within_groups, calibration, subgroups]
+    checks.append(cleaning)
     if settings.level == "full":
         checks.append(refits)
     audits = []

@@ -10,6 +10,8 @@ import pandas as pd
 from pydantic import Field, PositiveInt
 
 from mddnet.cohort.sample import Sample
+from mddnet.datasets.participants.settings import Words
+from mddnet.evaluation.scorecard import Scorecard
 from mddnet.models.base import Fold
 from mddnet.settings import Settings, Task
 
@@ -24,6 +26,8 @@ class AuditSettings(Settings):
     permutations: int = Field(ge=99, le=100_000)
     refits: PositiveInt
     window_test_share: float = Field(gt=0, lt=1)
+    control: Words
+    traces: Words
 
 
 @dataclass(frozen=True)
@@ -47,6 +51,9 @@ class AuditCase:
         folds: Over ``samples``, with people held out. Empty in external validation.
         rerun: Cross-validates the run's model afresh, and returns subject, repeat, fold, target and prediction for
             each test sample. None in external validation.
+        folds_are_sites: Each fold tested a whole site, dataset or other group.
+        columns: By subject: the scores and other columns of the user's table.
+        groups: By subject: the diagnosis by name, where known.
     """
 
     task: Task
@@ -58,6 +65,18 @@ class AuditCase:
     folds: Sequence[Fold]
     rerun: Rerun | None = None
     people_held_out: bool = True
+    folds_are_sites: bool = False
+    columns: pd.DataFrame = field(default_factory=pd.DataFrame)
+    groups: pd.Series = field(default_factory=pd.Series)
+
+    @cached_property
+    def card(self) -> Scorecard:
+        return Scorecard.of(self.task, self.predictions, self.folds_are_sites)
+
+    @property
+    def strata(self) -> np.ndarray:
+        """(people,): within which targets may be shuffled."""
+        return np.zeros(len(self.people)) if self.card.sites is None else self.card.sites["fold"].cat.codes.to_numpy()
 
     @property
     def target_name(self) -> str:

@@ -1,4 +1,4 @@
-"""Whether the target can be told without the EEG, and whether the model knows more than that."""
+"""Whether the target can be told without the EEG."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -7,9 +7,13 @@ import numpy as np
 import pandas as pd
 from scipy import linalg, stats
 
+from mddnet.evaluation.audits.added_value import added_value, added_value_audit
 from mddnet.evaluation.audits.base import Audit, AuditCase, AuditSettings
-from mddnet.evaluation.audits.facts import FACTS, encode, person_facts
-from mddnet.evaluation.audits.scoring import CHANCE, SCORE_NAMES, permuted, say_p, score
+from mddnet.evaluation.audits.controlled import controlled
+from mddnet.evaluation.audits.facts import label, person_facts
+from mddnet.evaluation.audits.scoring import CHANCE, SCORE_NAMES, permuted, say_p, score, table_score
+from mddnet.evaluation.control import encode
+from mddnet.evaluation.metrics import RANKING
 from mddnet.evaluation.splits import deal_folds
 from mddnet.models.base import Fold
 from mddnet.words import listed
@@ -17,50 +21,80 @@ from mddnet.words import listed
 _RIDGE = 1.0
 _MOST_REPEATS = 5
 _OWN_FOLDS = 5
-_PEOPLE_PER_COLUMN = 4
-_FEWEST_DEGREES = 3
-_NOTHING = 1e-9
+# A fact that scores this much is a rival, unless the model is further ahead than the second figure.
+_TELLING, _ABOUT_AS_WELL = {"classification": 0.75, "regression": 0.3}, 0.1
 
 
 def confounds(settings: AuditSettings, case: AuditCase) -> list[Audit]:
     people = case.people
-    facts = person_facts(case.recordings, people.index)
-    if "age" in facts and np.allclose(facts["age"].astype(float), people["target"]):
-        del facts["age"]  # it is the target itself
+    facts = person_facts(case.recordings, people.index, case.columns)
+    facts = facts[[name for name in facts if not _is_the_target(facts[name], case)]]
     if facts.empty:
-        return [Audit("confounds", "No confound could be tried: no fact about the people or the files varies.")]
+        nothing = Audit("confounds", "No confound could be tried: no fact about the people or the files varies.")
+        return [nothing, *controlled(settings, case, None)]
     folds = _folds(case)
     alone, corrected = association(facts, people["target"].to_numpy(), settings.permutations, case.generator())
-    rows: list[dict[str, Any]] = [
-        {
-            "fact": name,
-            "label": FACTS[name],
-            "people": int(facts[name].count()),
-            "score": score_alone(facts[[name]], case, folds),
-            "p": alone[position],
-            "p_corrected": corrected[position],
-            "flagged": bool(corrected[position] <= settings.alpha),
-            "model_adds_p": added_value(people, facts[[name]])[1] if case.people_held_out else None,
-        }
-        for position, name in enumerate(facts.columns)
-    ]
+    rows: list[dict[str, Any]] = []
+    for position, name in enumerate(facts.columns):
+        own = score_alone(facts[[name]], case, folds)
+        flagged = bool(corrected[position] <= settings.alpha)
+        rival = not flagged and alone[position] <= settings.alpha and _rivals_the_model(own, case)
+        suspect = (flagged or rival) and case.people_held_out
+        rows.append(
+            {
+                "fact": name,
+                "label": label(name),
+                "people": int(facts[name].count()),
+                "score": own,
+                "p": alone[position],
+                "p_corrected": corrected[position],
+                "flagged": flagged or rival,
+                "rival": rival,
+                "model_adds_p": added_value(case, facts[[name]])[1] if case.people_held_out else None,
+                "controlled": case.card.controlled(facts[[name]]).estimates(case.seed)[RANKING[case.task]]
+                if suspect
+                else None,
+            }
+        )
     rows.sort(key=lambda row: (not row["flagged"], -np.nan_to_num(row["score"], nan=-np.inf), row["p"]))
     found = [row for row in rows if row["flagged"]]
-    metric = SCORE_NAMES[case.task]
-    if found:
-        links = _links(found, metric, CHANCE[case.task])
-        sentence = f"Possible confound: {case.target_name} {links}, so the model may be reading that instead."
-    else:
-        sentence = (
-            f"No confound was found among {listed([FACTS[name] for name in facts.columns])} (smallest corrected "
-            f"{say_p(corrected.min())}), though a weak one can go unseen in {len(people)} people."
-        )
-    details = {"metric": metric, "facts": rows, "together": score_alone(facts, case, folds)}
-    audits = [Audit("confounds", sentence, bool(found), details)]
+    details = {"metric": SCORE_NAMES[case.task], "facts": rows, "together": score_alone(facts, case, folds)}
+    audits = [Audit("confounds", _sentence(rows, case), bool(found), details)]
     if case.people_held_out:
-        names = [row["fact"] for row in found] or _as_many_as_fit(facts, [row["fact"] for row in rows])
-        audits.append(_added_value_audit(settings, case, facts[names], confounded=bool(found)))
-    return audits
+        names = [row["fact"] for row in found or rows]
+        audits.append(added_value_audit(settings, case, facts[names], confounded=bool(found)))
+    return [*audits, *controlled(settings, case, facts[[found[0]["fact"]]] if found else None)]
+
+
+def _is_the_target(fact: pd.Series, case: AuditCase) -> bool:
+    """A column that merely equals the diagnosis, such as medication, is a confound and stays."""
+    is_number = pd.api.types.is_numeric_dtype(pd.Series(fact.to_numpy()))
+    return case.task == "regression" and is_number and bool(np.allclose(fact.astype(float), case.people["target"]))
+
+
+def _rivals_the_model(own: float, case: AuditCase) -> bool:
+    """In a small cohort a fact can do as well as the model, and still miss the threshold for so many facts."""
+    if not (case.people_held_out and own >= _TELLING[case.task]):
+        return False
+    return own >= table_score(case.predictions, case.task) - _ABOUT_AS_WELL
+
+
+def _sentence(rows: list[dict[str, Any]], case: AuditCase) -> str:
+    metric, sentences = SCORE_NAMES[case.task], []
+    if clear := [row for row in rows if row["flagged"] and not row["rival"]]:
+        links = _links(clear, metric, CHANCE[case.task])
+        sentences.append(f"Possible confound: {case.target_name} {links}, so the model may be reading that instead.")
+    if rivals := [row for row in rows if row["rival"]]:
+        sentences.append(
+            f"Possible confound: {_with_scores(rivals, metric)} scores about as well as the model "
+            f"({table_score(case.predictions, case.task):.2f}) or better, though {len(case.people)} people are too "
+            "few to rule out chance."
+        )
+    return " ".join(sentences) or (
+        f"No confound was found among {listed([row['label'] for row in rows])} (smallest corrected "
+        f"{say_p(min(row['p_corrected'] for row in rows))}), though a weak one can go unseen in "
+        f"{len(case.people)} people."
+    )
 
 
 def _links(found: list[dict[str, Any]], metric: str, chance: float) -> str:
@@ -101,8 +135,8 @@ def association(
 
 
 def _folds(case: AuditCase) -> list[Fold]:
-    """The run's own folds, as positions in ``case.people``, or new ones where it did not test everyone."""
-    if case.folds and len(case.people) == len(case.samples):
+    """The run's own folds, as positions in ``case.people``, or new ones where it did not test everyone alike."""
+    if case.folds and len(case.people) == len(case.samples) and not case.folds_are_sites:
         position = case.people.index.get_indexer(pd.Index([sample.subject for sample in case.samples]))
         repeats = sorted({fold.repeat for fold in case.folds})[:_MOST_REPEATS]
         return [
@@ -134,45 +168,3 @@ def score_alone(facts: pd.DataFrame, case: AuditCase, folds: Sequence[Fold]) -> 
         predictions[fold.repeat][fold.test] = fitted.round(9)
     scored = [(known & np.isfinite(values), values) for values in predictions.values()]
     return float(np.mean([score(target[rows], values[rows], case.task) for rows, values in scored]))
-
-
-def _as_many_as_fit(facts: pd.DataFrame, names: list[str]) -> list[str]:
-    columns = np.cumsum([encode(facts[name]).shape[1] for name in names])
-    return names[: max(1, int(np.sum(columns <= len(facts) / _PEOPLE_PER_COLUMN)))]
-
-
-def added_value(people: pd.DataFrame, facts: pd.DataFrame) -> tuple[float, float]:
-    """The partial correlation of the prediction's rank with the target, given the facts, and its one-sided p.
-
-    The standard error is HC3, since a confound leaves some strata with no variance at all. Both are NaN where the
-    facts leave nothing of the target to explain.
-    """
-    basis = linalg.orth(np.column_stack([np.ones(len(people)), *(encode(facts[name]) for name in facts)]))
-    target, model = (
-        people[name].to_numpy() - basis @ (basis.T @ people[name].to_numpy()) for name in ("target", "rank")
-    )
-    degrees = len(people) - basis.shape[1] - 1
-    if degrees < _FEWEST_DEGREES or target.var() <= _NOTHING * people["target"].var():
-        return float("nan"), float("nan")
-    spread = model @ model
-    if spread < _NOTHING:
-        return 0.0, 1.0
-    slope = model @ target / spread
-    leverage = np.square(basis).sum(axis=1) + model**2 / spread
-    error = np.linalg.norm(model * (target - slope * model) / np.maximum(1 - leverage, _NOTHING)) / spread
-    correlation = slope * np.sqrt(spread / (target @ target))
-    return float(correlation), float(stats.t.sf(slope / max(error, _NOTHING), degrees))
-
-
-def _added_value_audit(settings: AuditSettings, case: AuditCase, facts: pd.DataFrame, confounded: bool) -> Audit:
-    correlation, p = added_value(case.people, facts)
-    named = listed([FACTS[name] for name in facts.columns])
-    figures = f"(partial correlation {correlation:.2f}, {say_p(p)})"
-    if np.isnan(p):
-        sentence = f"This cohort cannot show whether the model adds anything to {named}: too little is left to explain."
-    elif p <= settings.alpha:
-        sentence = f"The model still follows {case.target_name} after allowing for {named} {figures}."
-    else:
-        sentence = f"There is no clear evidence that the model adds anything to {named} {figures}."
-    details = {"given": list(facts), "partial_correlation": correlation, "p": p}
-    return Audit("added_value", sentence, confounded and not p <= settings.alpha, details)

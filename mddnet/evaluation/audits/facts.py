@@ -1,7 +1,15 @@
-"""What is known of each person without looking at their brain, as columns for a linear model."""
+"""What is known of each person without looking at their brain."""
+
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
+
+from mddnet.cohort.columns import could_confound
+from mddnet.cohort.survey import CLEAR_LINE
+from mddnet.errors import UserError
+from mddnet.evaluation.control import as_fact
+from mddnet.io.tables.values import slug
 
 # Column of cohort.csv -> how a sentence names it.
 FACTS = {
@@ -20,54 +28,67 @@ FACTS = {
     "reference": "reference electrode",
 }
 _CATEGORIES = ("sex", "site", "dataset", "reference")
-# A number with so few values, such as a sampling rate, is a category: its order means nothing.
-_MOST_LEVELS = 4
-_FEWEST_PEOPLE = 4
+# These are known only once the recordings have been cleaned.
+_AFTER_CLEANING = ("rejected_share", "n_interpolated", "reference")
+_KNOWN = "known:"
+_FEWEST_PEOPLE, _FEWEST_MISSING = 4, 2
 
 
-def person_facts(recordings: pd.DataFrame, subjects: pd.Index) -> pd.DataFrame:
-    """One row a subject, and one column for each fact that is known and varies."""
+def label(name: str) -> str:
+    if name.startswith(_KNOWN):
+        return f"whether {label(name.removeprefix(_KNOWN))} is known"
+    return FACTS.get(name, name.replace("_", " "))
+
+
+def _recorded(recordings: pd.DataFrame, name: str) -> pd.Series:
+    column = recordings[name]
+    if name in _CATEGORIES:
+        return column.groupby(recordings["subject"]).first().astype("category")
+    if name == "month" and not pd.api.types.is_numeric_dtype(column):
+        dates = pd.to_datetime(column, format="ISO8601", errors="coerce")
+        column = 12 * dates.dt.year + dates.dt.month
+    column = pd.to_numeric(column, errors="coerce").astype(float).replace([np.inf, -np.inf], np.nan)
+    if (line := name.replace("power_", "line_")) != name and line in recordings:
+        column = column.mask(recordings[line] < CLEAR_LINE, 0)  # With no line there, the power is the person's own.
+    return column.groupby(recordings["subject"]).mean().round(12)
+
+
+def _everything(recordings: pd.DataFrame, subjects: pd.Index, columns: pd.DataFrame) -> dict[str, pd.Series]:
+    own = {name: _recorded(recordings, name) for name in FACTS if name in recordings}
+    # A column of the user's that has the name of one of ours is kept beside it.
+    theirs = {f"{name}_column" if name in own and own[name].count() else str(name): v for name, v in columns.items()}
+    return {name: values.reindex(subjects) for name, values in (own | theirs).items()}
+
+
+def person_facts(recordings: pd.DataFrame, subjects: pd.Index, columns: pd.DataFrame | None = None) -> pd.DataFrame:
+    """One row a subject, and one column for each fact that varies, and for whether it is known if that does."""
+    columns = (
+        pd.DataFrame() if columns is None else columns[[name for name in columns if could_confound(columns[name])]]
+    )
     facts = {}
-    for name in FACTS:
-        if name not in recordings:
-            continue
-        if name in _CATEGORIES:
-            values = recordings[name].groupby(recordings["subject"]).first().astype("category")
-        else:
-            values = _numbers(recordings[name]).groupby(recordings["subject"]).mean().round(12)
-            values = values.astype("category") if values.nunique() <= _MOST_LEVELS else values
-        values = values.reindex(subjects)
+    for name, values in _everything(recordings, subjects, columns).items():
         if values.nunique() > 1 and values.count() >= _FEWEST_PEOPLE:
-            facts[name] = values
+            facts[name] = as_fact(values)
+        if _FEWEST_MISSING <= values.count() <= len(values) - _FEWEST_MISSING:
+            facts[_KNOWN + name] = values.notna().astype("category")
     both = {"site", "dataset"} <= facts.keys()
     if both and np.array_equal(facts["site"].factorize()[0], facts["dataset"].factorize()[0]):
         del facts["dataset"]
     return pd.DataFrame(facts, index=subjects)
 
 
-def _numbers(column: pd.Series) -> pd.Series:
-    if column.name == "month" and not pd.api.types.is_numeric_dtype(column):
-        dates = pd.to_datetime(column, format="ISO8601", errors="coerce")
-        column = 12 * dates.dt.year + dates.dt.month
-    return pd.to_numeric(column, errors="coerce").astype(float).replace([np.inf, -np.inf], np.nan)
-
-
-def encode(fact: pd.Series, train: np.ndarray | None = None) -> np.ndarray:
-    """(people, columns), centred on the ``train`` positions alone; 0 where the fact is missing.
-
-    A category gives one column a level. A number gives its rank and the rank's distance from the middle, so that
-    outliers do not matter and a group that lies on both sides of the other is seen.
-    """
-    known = fact.notna().to_numpy()
-    seen = np.flatnonzero(known) if train is None else train[known[train]]
-    if not len(seen):
-        return np.zeros((len(fact), 1))
-    if isinstance(fact.dtype, pd.CategoricalDtype):
-        codes = fact.cat.codes.to_numpy()
-        columns = (codes[:, None] == np.unique(codes[seen])).astype(float)
-    else:
-        values = fact.to_numpy()
-        order = np.sort(values[seen])
-        rank = (np.searchsorted(order, values, "left") + np.searchsorted(order, values, "right")) / len(order) - 1
-        columns = np.column_stack([rank, np.abs(rank)])
-    return np.where(known[:, None], columns - columns[seen].mean(axis=0), 0.0)
+def named_facts(
+    names: Sequence[str], recordings: pd.DataFrame, columns: pd.DataFrame, groups: pd.Series
+) -> pd.DataFrame:
+    """By subject: what ``audit.control`` names, by its column or by its words in the report."""
+    subjects = pd.Index(recordings["subject"].unique())
+    known = _everything(recordings, subjects, columns) | {"diagnosis": groups.reindex(subjects)}
+    known = {name: values for name, values in known.items() if values.count()}
+    spellings = {slug(label(name)): name for name in (*known, *_AFTER_CLEANING)} | {name: name for name in known}
+    facts = {}
+    for given in names:
+        name = spellings.get(slug(given), slug(given))
+        if name not in known and name not in _AFTER_CLEANING:
+            raise UserError(f"audit.control: nobody has a value for {given}. The choices are {', '.join(known)}.")
+        facts[name] = known.get(name, pd.Series(0, subjects))
+    return pd.DataFrame(facts, index=subjects)

@@ -1,4 +1,4 @@
-"""Audits of the held-out predictions as they stand: chance, calibration and subgroups."""
+"""Audits of the held-out predictions as they stand: chance and subgroups."""
 
 from dataclasses import replace
 from typing import Any
@@ -13,9 +13,7 @@ from mddnet.evaluation.audits.scoring import SCORE_NAMES, p_value, permuted, say
 from mddnet.evaluation.metrics import by_person
 from mddnet.words import listed
 
-_BINS = 5
 _NULL_BINS = 30
-_FEWEST_PEOPLE = 6
 
 
 def permutation(settings: AuditSettings, case: AuditCase) -> list[Audit]:
@@ -27,23 +25,27 @@ def permutation(settings: AuditSettings, case: AuditCase) -> list[Audit]:
     pooled = np.isnan(by_person(case.predictions)[1]).any()
     if pooled:  # The repeats tested different people, so their ranks do not compare.
         case = replace(case, predictions=case.people[["target", "prediction"]].reset_index().assign(repeat=0))
-    people = case.people
-    target, rank = people["target"].to_numpy(), people["rank"].to_numpy()
+    target, strata = case.people["target"].to_numpy(), case.strata
+    predictions = by_person(case.predictions)[1]
     if case.task == "classification":
-        metric, cases = "AUROC", target.sum()
-        weights, middle = (rank - rank.mean()) * len(rank) / (cases * (len(rank) - cases)), 0.5
+        metric, middle = "AUROC", 0.5
+        # Within each stratum, the ranks of the cases give the number of pairs that they win.
+        ranks = _centred(pd.DataFrame(predictions.T).groupby(strata).rank(), strata).mean(axis=1)
+        sizes = pd.Series(target).groupby(strata).agg(["sum", "size"])
+        weights = ranks / (sizes["sum"] * (sizes["size"] - sizes["sum"])).sum()
     else:
-        target = stats.rankdata(target)
-        metric, weights, middle = (
-            "Spearman correlation",
-            _unit_ranks(case) / np.linalg.norm(target - target.mean()),
-            0.0,
-        )
+        metric, middle = "Spearman correlation", 0.0
+        target = _centred(pd.DataFrame(stats.rankdata(target)), strata)[:, 0]
+        # Each repeat is scaled first. Scaling their mean would give an ensemble's correlation, which is higher.
+        ranks = _centred(pd.DataFrame(predictions.T).rank(), strata)
+        lengths = np.linalg.norm(ranks, axis=0)
+        weights = (ranks / np.maximum(lengths, 1e-9)).sum(axis=1) / max(1, np.count_nonzero(lengths))
+        weights /= np.linalg.norm(target)
     metric += " of people's mean predictions" * bool(pooled)
     observed = middle + target @ weights
-    chunks = permuted(target, settings.permutations, case.generator())
+    chunks = permuted(target, settings.permutations, case.generator(), strata)
     null = np.concatenate([middle + chunk @ weights for chunk in chunks])
-    p = p_value(observed, null)
+    p, where = p_value(observed, null), " within folds" * (case.card.sites is not None)
     needed = settings.alpha
     if case.protocol != "external":
         needed = float(stats.norm.sf(np.sqrt(2) * stats.norm.isf(settings.alpha)))
@@ -54,8 +56,8 @@ def permutation(settings: AuditSettings, case: AuditCase) -> list[Audit]:
         verdict = "are not clearly better than chance"
         caveat = f"; after cross-validation this lenient test needs p < {needed:.2g}"
     sentence = (
-        f"The predictions {verdict} ({metric} {observed:.2f}, {say_p(p)} in {len(null):,} shuffles of the targets, "
-        f"with the model not refitted{caveat})."
+        f"The predictions {verdict} ({metric} {observed:.2f}, {say_p(p)} in {len(null):,} shuffles of the "
+        f"targets{where}, with the model not refitted{caveat})."
     )
     # A small cohort's null has few values, and finer bins would be empty by turns.
     counts, edges = np.histogram(null.round(9), min(_NULL_BINS, -(-len(np.unique(null.round(9))) // 3)))
@@ -63,57 +65,8 @@ def permutation(settings: AuditSettings, case: AuditCase) -> list[Audit]:
     return [Audit("permutation", sentence, p > needed, details)]
 
 
-def _unit_ranks(case: AuditCase) -> np.ndarray:
-    """(people,): the mean over repeats of the predictions' ranks, centred and of length 1 in each repeat.
-
-    Scaling after the mean would give the correlation of an ensemble of the repeats, which is higher than the run's.
-    """
-    ranks = stats.rankdata(by_person(case.predictions)[1], axis=1)
-    ranks -= ranks.mean(axis=1, keepdims=True)
-    lengths = np.linalg.norm(ranks, axis=1)
-    return (ranks / np.maximum(lengths, 1e-9)[:, None]).sum(axis=0) / max(1, np.count_nonzero(lengths))
-
-
-def calibration(settings: AuditSettings, case: AuditCase) -> list[Audit]:
-    """Flag predictions that claim more than they deliver. Each person's are averaged over repeats first."""
-    target, prediction = case.people["target"].to_numpy(), case.people["prediction"].to_numpy()
-    if len(target) < _FEWEST_PEOPLE or np.ptp(prediction) < 1e-9:
-        return [Audit("calibration", "Calibration was not judged: there are too few people or distinct predictions.")]
-    judge = _probabilities if case.task == "classification" else _scores
-    return [judge(target, prediction, settings.alpha)]
-
-
-def _probabilities(target: np.ndarray, probability: np.ndarray, alpha: float) -> Audit:
-    # Spiegelhalter's z: the Brier score against the one that these probabilities promise.
-    lean = 1 - 2 * probability
-    z = (target - probability) @ lean / max(np.sqrt(lean**2 @ (probability * (1 - probability))), 1e-9)
-    p = float(2 * stats.norm.sf(abs(z)))
-    verdict = "show no clear miscalibration" if p > alpha else "are overconfident" if z > 0 else "are too cautious"
-    confidence, right = np.maximum(probability, 1 - probability).mean(), np.mean((probability >= 0.5) == target)
-    sentence = (
-        f"The probabilities {verdict}: the model is {confidence:.0%} sure on average and right for {right:.0%} of "
-        f"people (Spiegelhalter's test, {say_p(p)})."
-    )
-    table = pd.DataFrame({"predicted": probability, "observed": target})
-    groups = table.groupby(np.minimum((probability * _BINS).astype(int), _BINS - 1))
-    bins = groups.mean().assign(people=groups.size()).to_dict("records")
-    return Audit("calibration", sentence, bool(p <= alpha and z > 0), {"z": z, "p": p, "bins": bins})
-
-
-def _scores(target: np.ndarray, prediction: np.ndarray, alpha: float) -> Audit:
-    line, error = stats.linregress(prediction, target), prediction - target
-    # Two tests share alpha.
-    reach = stats.t.isf(alpha / 4, len(target) - 2)
-    faults = {
-        "too spread out": line.slope + reach * line.stderr < 1 - 1e-9,
-        "too high" if error.mean() > 0 else "too low": abs(error.mean()) > reach * stats.sem(error) + 1e-9,
-    }
-    found = [fault for fault, present in faults.items() if present]
-    sentence = (
-        f"The predicted scores are {listed(found) or 'not clearly biased or too spread out'}: the mean error is "
-        f"{error.mean():+.2f}, and the observed score changes by {line.slope:.2f} for each predicted point (ideally 1)."
-    )
-    return Audit("calibration", sentence, bool(found), {"slope": line.slope, "mean_error": error.mean()})
+def _centred(values: pd.DataFrame, strata: np.ndarray) -> np.ndarray:
+    return (values - values.groupby(strata).transform("mean")).to_numpy()
 
 
 def subgroups(settings: AuditSettings, case: AuditCase) -> list[Audit]:

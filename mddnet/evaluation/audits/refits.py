@@ -4,12 +4,14 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 from scipy import stats
 
 from mddnet.cohort.sample import Sample, targets_of
 from mddnet.console import say
 from mddnet.evaluation.audits.base import Audit, AuditCase, AuditSettings, Rerun
 from mddnet.evaluation.audits.scoring import CHANCE, SCORE_NAMES, p_value, permuted, say_p, table_score
+from mddnet.evaluation.scorecard import Scorecard
 from mddnet.evaluation.splits import split_windows
 from mddnet.models.base import Fold
 
@@ -22,10 +24,10 @@ def refits(settings: AuditSettings, case: AuditCase) -> list[Audit]:
         predictions = case.predictions[case.predictions["repeat"] == folds[0].repeat]
     else:
         predictions = case.rerun(case.samples, folds)
-    observed, null = table_score(predictions, case.task), []
+    observed, null = _score(predictions, case), []
     shuffles = _shuffled_targets(case, folds, settings.refits)
     for number, targets in enumerate(shuffles, 1):
-        null.append(table_score(case.rerun(_relabelled(case.samples, targets), folds), case.task))
+        null.append(_score(case.rerun(_relabelled(case.samples, targets), folds), case))
         if number == 1 or number % max(1, settings.refits // 10) == 0:
             say(f"Audit: cross-validated {number} of {settings.refits} shuffles (audit.refits)")
     people = {"true": observed, "shuffled": float(np.mean(null))}
@@ -35,10 +37,19 @@ def refits(settings: AuditSettings, case: AuditCase) -> list[Audit]:
     ]
 
 
+def _score(predictions: pd.DataFrame, case: AuditCase) -> float:
+    """As the run itself is scored: within sites, if it left them out."""
+    if not case.folds_are_sites:
+        return table_score(predictions, case.task)
+    return Scorecard.of(case.task, predictions, True).values[
+        "balanced_accuracy" if case.task == "classification" else "r2"
+    ]
+
+
 def _shuffled_targets(case: AuditCase, folds: Sequence[Fold], count: int) -> np.ndarray:
     """(count, people). Shuffling within test folds keeps them stratified, as they are for the true targets."""
     strata = np.zeros(len(case.samples))
-    if min(len(fold.test) for fold in folds) > 1:
+    if case.card.sites is not None or min(len(fold.test) for fold in folds) > 1:
         for number, fold in enumerate(folds):
             strata[fold.test] = number
     return np.vstack(list(permuted(targets_of(case.samples), count, case.generator(), strata)))

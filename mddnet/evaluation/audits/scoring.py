@@ -1,6 +1,7 @@
 """The score, the permutations and the wording that the audits share."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -47,3 +48,11 @@ def p_value(observed: float, null: np.ndarray) -> float:
 
 def say_p(p: float) -> str:
     return "p < 0.001" if p < 0.001 else f"p = {p:.3f}" if p < 0.1 else f"p = {p:.2f}"
+
+
+def say_estimate(estimate: Mapping[str, Any]) -> str:
+    """Such as "0.81 (0.62 to 0.93)"."""
+    if pd.isna(estimate["value"]):
+        return "undefined"
+    span = "" if pd.isna(estimate.get("low")) else f" ({estimate['low']:.2f} to {estimate['high']:.2f})"
+    return f"{estimate['value']:.2f}{span}"

@@ -24,6 +24,7 @@ class CpmSvr(Model):
     """
 
     defaults = "model/cpm_svr"
+    title = "connectome predictive modelling"
     accepts = ("connectome",)
 
     band: str

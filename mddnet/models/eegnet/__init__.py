@@ -20,6 +20,7 @@ class EegNet(NeuralModel):
     """
 
     defaults = "model/eegnet"
+    title = "EEGNet"
     accepts = ("windows",)
 
     temporal_filters: PositiveInt

@@ -37,6 +37,7 @@ class NcaKnn(Model):
     """
 
     defaults = "model/nca_knn"
+    title = "selected connectivity features"
     accepts = ("connectivity",)
 
     nca_penalty: NonNegativeFloat

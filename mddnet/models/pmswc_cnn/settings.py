@@ -47,6 +47,7 @@ class PmswcCnn(NeuralModel):
     """
 
     defaults = "model/pmswc_cnn"
+    title = "a neural network on P-MSWC"
     accepts = ("pmswc",)
 
     network: Literal["pairs", "readout_only", "pooled"]

@@ -40,6 +40,7 @@ class TorchModel(NeuralModel):
     """
 
     defaults = "model/torch"
+    title = "our own neural network"
     positional = ("network",)
 
     network: UserObject

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from mddnet.report.canvas import Chart
-from mddnet.report.figures import audits, cnn, comparison, cpm, groups, performance, weights
+from mddnet.report.figures import audits, cleaning, cnn, comparison, cpm, groups, performance, weights
 from mddnet.report.files import RunFiles
 
 FIGURES: tuple[Callable[[RunFiles], Chart | None], ...] = (
@@ -18,6 +18,8 @@ FIGURES: tuple[Callable[[RunFiles], Chart | None], ...] = (
     audits.leakage,
     audits.permutation,
     audits.calibration,
+    cleaning.spectra,
+    cleaning.traces,
     groups.bands,
     groups.matrices,
     groups.scalp_maps,

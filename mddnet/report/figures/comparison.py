@@ -65,5 +65,6 @@ def differences(run: RunFiles) -> Chart | None:
     names = table.drop_duplicates("label").head(_MOST_ROWS)[["run_a", "run_b"]].to_numpy()
     label_rows(axes[0], [" \N{MINUS SIGN} ".join(shortened(name, 24) for name in pair) for pair in names])
     some = f" The first {len(labels)} of {len(every)} pairs are drawn." if len(every) > len(labels) else ""
-    caption = f"Paired differences with 95% intervals, not corrected for the number of pairs.{some}"
+    corrected = "corrected" if "verdict" in run.record else "not corrected"
+    caption = f"Paired differences with 95% intervals, {corrected} for the number of pairs.{some}"
     return Chart("differences", "result", caption, figure, main=True)

@@ -76,13 +76,14 @@ def scalp_maps(run: RunFiles) -> Chart | None:
     if "group_edges" not in run.findings:
         return None
     edges = run.findings["group_edges"]
-    channels, by_band = channels_of(run, edges), edges.groupby("band", sort=False)
+    channels, by_band = channels_of(run, edges), edges[edges["p_fdr"] <= FDR].groupby("band", sort=False)
+    if not len(by_band):
+        return None
     width, rows, columns = _grid(len(by_band))
     figure, axes = panels(width, 2.55 * rows + 0.3, rows, columns)
     for panel in axes:
         panel.set_axis_off()
-    for panel, (band, tests) in zip(axes, by_band, strict=False):
-        found = tests[tests["p_fdr"] <= FDR]
+    for panel, (band, found) in zip(axes, by_band, strict=False):
         shown = found.nsmallest(_MOST_EDGES, "p")
         draw_scalp(panel, shown, shown["effect"], channels, largest=1)
         panel.set_title(f"{_band_title(str(band))}: {counted(len(found), 'edge')}")
@@ -93,6 +94,6 @@ def scalp_maps(run: RunFiles) -> Chart | None:
     figure.legend(handles=handles, loc="outside lower center", ncols=2)
     caption = (
         f"Edges that pass an FDR of {FDR} over all bands and pairs; the {_MOST_EDGES} clearest in a band are drawn. "
-        "Thicker lines are larger effects. The nose is at the top."
+        "A band with none is not shown. Thicker lines are larger effects. The nose is at the top."
     )
     return Chart("group_scalp", "groups", caption, figure, main=True)

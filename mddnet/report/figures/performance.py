@@ -45,7 +45,10 @@ def roc(run: RunFiles) -> Chart | None:
     each = f", one line for each of {len(repeats)} repeats" if len(repeats) > 1 else ""
     # A saved model may have been trained on some of the people whom it is given.
     whom = "the people of this cohort" if run.kind == "external" else "people whom the model had not seen"
-    return Chart("roc", "result", f"ROC curve over {whom}{each}.", figure, main=True)
+    pooled = " The curve pools the left-out groups, and the AUROC is within them." * bool(
+        run.metrics.get("within_folds")
+    )
+    return Chart("roc", "result", f"ROC curve over {whom}{each}.{pooled}", figure, main=True)
 
 
 def confusion(run: RunFiles) -> Chart | None:
