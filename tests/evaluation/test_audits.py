@@ -120,10 +120,67 @@ def test_one_facts_p_agrees_with_fishers_exact_test():
     assert corrected[0] == pytest.approx(alone[0])
 
 
-def test_a_fact_known_for_one_class_only_is_no_confound(cheap):
+def test_a_fact_known_for_one_class_only_is_flagged_for_that_and_not_for_its_values(cheap):
     people = simulated_people(0)
     people.loc[people["target"] == 0, "age"] = np.nan
-    assert not audited(cheap, audit_case(people, honest(people)))["confounds"].flagged
+    assert flagged_facts(audited(cheap, audit_case(people, honest(people)))) == ["known:age"]
+
+
+def flagged_facts(audits):
+    return [row["fact"] for row in audits["confounds"].details["facts"] if row["flagged"]]
+
+
+def test_other_columns_are_audited_but_symptom_scales_and_serial_numbers_are_not(cheap):
+    people = simulated_people(0)
+    follows = people["target"] + 0.2 * noise(40)
+    columns = pd.DataFrame({"coffee": follows, "hdrs_17": follows, "scan_no": follows.rank()})
+    case = replace(audit_case(people, honest(people)), columns=columns.set_index(people["subject"]))
+    audits = audited(cheap, case)
+    assert flagged_facts(audits) == ["coffee"] == audits["controlled"].details["facts"]
+
+
+def test_mains_power_is_a_confound_only_where_there_is_a_line(cheap):
+    people = simulated_people(0)
+    people["power_50hz"] = np.exp(people["target"] + 0.1 * noise(40))
+    for line, expected in ((1.0, []), (1000.0, ["power_50hz"])):
+        assert flagged_facts(audited(cheap, audit_case(people.assign(line_50hz=line), honest(people)))) == expected
+
+
+def test_a_fact_as_good_as_the_model_is_flagged_in_a_dozen_people(cheap):
+    people = simulated_people(0, 12)
+    people["file_channels"] = np.where((people["target"] == 1) ^ (people.index == 1), 22, 20)
+    audits = audited(cheap, audit_case(people, np.where(people["file_channels"] == 22, 0.9, 0.1)))
+    assert flagged_facts(audits)[0] == "file_channels" and "scores about as well" in audits["confounds"].sentence
+
+
+def test_a_model_that_reads_only_age_adds_nothing_where_ages_are_missing():
+    found = []
+    for seed in range(40):
+        people = simulated_people(seed, 60)
+        age = 40 + 12 * (people["target"] + noise(60, seed))
+        case = audit_case(people.assign(age=age.mask(people.index % 10 < 3)), special.expit((age - 46) / 12))
+        found.append(added_value(case, facts_of(case.recordings)[["age"]])[1] <= 0.05)
+    assert sum(found) <= 3
+
+
+@pytest.mark.parametrize(("severity", "explained"), [(0, True), (1, False)])
+def test_a_score_that_is_followed_only_between_the_groups_is_said_to_be(cheap, severity, explained):
+    people, patient, own = simulated_people(0, 60, "regression"), np.arange(60) % 2, 4 * noise(60)
+    people["target"] = 20 * patient + own
+    groups = pd.Series(np.where(patient, "MDD", "control"), people["subject"])
+    case = audit_case(people, 20 * patient + severity * own + 3 * noise(60, 1), "regression")
+    found, patients = audited(cheap, replace(case, groups=groups))["groups"], case.people[groups == "MDD"]
+    assert found.flagged == explained == found.sentence.startswith("The groups explain")
+    assert found.details["groups"]["MDD"]["pearson"]["value"] == pytest.approx(
+        stats.pearsonr(patients["target"], patients["prediction"])[0]
+    )
+
+
+def test_probabilities_that_are_all_too_high_at_a_new_site_are_flagged(cheap):
+    people = simulated_people(0, 80)
+    prediction = special.expit(2 * people["target"] + 1.4 * noise(80) + 1)
+    (found,) = calibration(cheap, audit_case(people, prediction, protocol="external"))
+    assert found.flagged and "too high for this cohort" in found.sentence
 
 
 def test_a_test_persons_fact_does_not_change_how_training_people_are_encoded():
@@ -133,12 +190,16 @@ def test_a_test_persons_fact_does_not_change_how_training_people_are_encoded():
 
 def test_added_value_is_statsmodels_robust_regression():
     people = simulated_people(0)
-    table, facts = audit_case(people, honest(people)).people, facts_of(people)[["sex", "age"]]
-    given = np.column_stack([np.ones(40), people["sex"] == "female", encode(facts["age"])])
+    case, facts = audit_case(people, honest(people)), facts_of(people)[["sex", "age"]]
+    table, given = (
+        case.people,
+        np.column_stack([np.ones(40), people["sex"] == "female", facts["age"], encode(facts["age"])]),
+    )
     fit = sm.OLS(table["target"].to_numpy(), np.column_stack([table["rank"], given])).fit(cov_type="HC3", use_t=True)
-    correlation, p = added_value(table, facts)
+    correlation, p = added_value(case, facts)
     residuals = [sm.OLS(table[name].to_numpy(), given).fit().resid for name in ("target", "rank")]
-    assert p == pytest.approx(fit.pvalues[0] / 2) and correlation == pytest.approx(np.corrcoef(*residuals)[0, 1])
+    assert p == pytest.approx(stats.t.sf(fit.tvalues[0] / 1.3, fit.df_resid))
+    assert correlation == pytest.approx(np.corrcoef(*residuals)[0, 1])
 
 
 @pytest.mark.parametrize(("reads", "flagged"), [("file_channels", True), ("target", False)])

@@ -7,7 +7,7 @@ from sklearn import model_selection as selection
 from sklearn.metrics import roc_auc_score
 
 from mddnet import UserError, datasets, protocols
-from mddnet.evaluation.metrics import bootstrap
+from mddnet.evaluation.scorecard import Scorecard
 from mddnet.evaluation.splits import folds_of
 from mddnet.report.files import read_run
 from mddnet.report.methods import methods
@@ -67,9 +67,9 @@ def test_repeats_that_test_different_people_are_each_scored_on_their_own(tmp_pat
 
 def test_a_resample_counts_only_the_people_whom_a_repeat_tested():
     targets, predictions = np.arange(6.0), np.array([[1, 2, np.nan, np.nan, 5, 6], [np.nan, 4, 5, 6, 7, np.nan]])
-    errors = bootstrap("regression", targets, predictions, 0)["mae"]
+    errors = Scorecard("regression", pd.Series(targets), predictions, True).draws(0)["mae"]
     # The first repeat is always 1 off and the second 3. A few resamples hold nobody of one of them.
-    assert set(errors) <= {1, 2, 3} and np.mean(errors == 2) > 0.99
+    assert set(errors.round(9)) <= {1, 2, 3} and np.mean(errors.round(9) == 2) > 0.99
 
 
 @pytest.fixture

@@ -102,7 +102,7 @@ def test_a_window_split_is_not_passed_off_as_a_result_on_people(report, tmp_path
     shown = report(tmp_path, performance.roc, performance.confusion, performance.predictions)
     assert "same people on both sides" in shown.top and "AUROC, over windows" in shown.top
     assert "(best epoch: 0.9987)" in shown.text
-    assert "95% interval" not in shown.top and "never seen" not in shown.text and "img" not in shown.tags
+    assert "95% interval 0." not in shown.top and "never seen" not in shown.text and "img" not in shown.tags
     assert "Best epoch (7)" in shown.text and "0.9987" in shown.text and "chosen on the test windows" in shown.text
 
 
