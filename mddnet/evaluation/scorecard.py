@@ -18,6 +18,8 @@ Estimates = dict[str, dict[str, float]]
 RESAMPLES = 1000
 _COUNTS_AT_ONCE = 2_000_000
 _FEWEST_MATCHED, _FEWEST_DEGREES = 3, 5
+# In five folds, such pairs then carry two thirds of the weight.
+_SAME_FOLD_WEIGHT = 8
 # Where whole sites are left out, these would otherwise reward telling the sites apart, or punish it.
 WITHIN_SITES = ("balanced_accuracy", "sensitivity", "specificity", "auroc", "pearson", "spearman")
 _CHANCE = {"auroc": 0.5, "balanced_accuracy": 0.5, "mcc": 0.0, "pearson": 0.0, "spearman": 0.0}
@@ -43,6 +45,7 @@ class Scorecard:
         predictions: (repeats, people); NaN where a repeat did not test a person.
         facts: To be held equal, in the order of ``targets``.
         sites: The same, for only the metrics that compare people with each other.
+        folds: (repeats, people), where known: a number for the fold that tested each.
     """
 
     task: Task
@@ -51,13 +54,15 @@ class Scorecard:
     cross_validated: bool
     facts: pd.DataFrame | None = None
     sites: pd.DataFrame | None = None
+    folds: np.ndarray | None = None
 
     @classmethod
     def of(cls, task: Task, table: pd.DataFrame, folds_are_sites: bool = False) -> "Scorecard":
         """``table`` is as ``predictions.csv``. One fold of one repeat is a test set of its own."""
         targets, predictions = metrics.by_person(table)
         cross_validated = "fold" not in table or len(table[["repeat", "fold"]].drop_duplicates()) > 1
-        card = cls(task, targets, predictions, cross_validated)
+        folds = metrics.by_person(table.assign(prediction=table["fold"].factorize()[0]))[1] if "fold" in table else None
+        card = cls(task, targets, predictions, cross_validated, folds=folds)
         if folds_are_sites:
             sites = table.groupby("subject")[["fold"]].first().loc[targets.index].astype("category")
             # Groups such as families may each be of one class, and can then only be pooled.
@@ -75,8 +80,9 @@ class Scorecard:
     def only(self, subjects: pd.Index) -> "Scorecard":
         kept = self.targets.index.isin(subjects)
         facts, sites = (None if one is None else one[kept] for one in (self.facts, self.sites))
-        return replace(
-            self, targets=self.targets[kept], predictions=self.predictions[:, kept], facts=facts, sites=sites
+        folds = None if self.folds is None else self.folds[:, kept]
+        return Scorecard(
+            self.task, self.targets[kept], self.predictions[:, kept], self.cross_validated, facts, sites, folds
         )
 
     @cached_property
@@ -106,7 +112,8 @@ class Scorecard:
     def _evidence(self) -> Evidence:
         if self._pairs is not None:
             cases, controls = _effective(self._pairs.sum(axis=1)), _effective(self._pairs.sum(axis=0))
-            return Evidence(4 / (1 / (cases or 1) + 1 / (controls or 1)), cases, controls, _effective(self._pairs))
+            pairs = _effective(self._ranked_pairs(0))
+            return Evidence(4 / (1 / (cases or 1) + 1 / (controls or 1)), cases, controls, pairs)
         if self.facts is not None and self.n_people:
             return Evidence(self.n_people + 1 - basis_of(self.facts[self._takes_part]).shape[1])
         cases, controls = self._is_case.sum(), (~self._is_case).sum()
@@ -131,15 +138,28 @@ class Scorecard:
         weights[..., ~case] = counts[..., ~case] * (counts[..., case] @ self._pairs)
         return weights
 
-    def _one_repeat(self, predictions: np.ndarray, counts: np.ndarray) -> Figures:
+    def _ranked_pairs(self, repeat: int) -> np.ndarray:
+        """(cases, controls): the weights for the AUROC.
+
+        The models of two folds lean on a confound differently, each against its own test people, so that a pair from
+        both tends to the wrong order. A pair that one model scored is free of that, and counts for more.
+        """
+        assert self._pairs is not None
+        if self.folds is None:
+            return self._pairs
+        together = self.folds[repeat, self._is_case, None] == self.folds[repeat, ~self._is_case]
+        return self._pairs * np.where(together, _SAME_FOLD_WEIGHT, 1)
+
+    def _one_repeat(self, repeat: int, counts: np.ndarray) -> Figures:
+        predictions = self.predictions[repeat]
         targets, tested = self.targets.to_numpy(), ~np.isnan(predictions) & self._takes_part
         if not tested.any():
             return dict.fromkeys(metrics.metric_names(self.task), np.full(len(counts), np.nan))
         if self._pairs is not None:
             case, counts, predictions = self._is_case, counts * tested, np.nan_to_num(predictions)
-            weights = self._pair_weights(counts)
-            wins = self._pairs * (np.sign(predictions[case, None] - predictions[~case]) + 1) / 2
-            auroc = ratio((counts[:, case] * (counts[:, ~case] @ wins.T)).sum(axis=1), weights[:, case].sum(axis=1))
+            weights, pairs = self._pair_weights(counts), self._ranked_pairs(repeat)
+            wins = pairs * (np.sign(predictions[case, None] - predictions[~case]) + 1) / 2
+            auroc = ratio(*((counts[:, case] * (counts[:, ~case] @ one.T)).sum(axis=1) for one in (wins, pairs)))
             return metrics.score(self.task, targets, predictions, weights) | {"auroc": np.clip(auroc, 0, 1)}
         targets, predictions, counts = targets[tested], predictions[tested], counts[:, tested]
         if self.facts is None:
@@ -157,7 +177,10 @@ class Scorecard:
     def figures(self, counts: np.ndarray) -> Figures:
         """For each row of (rows, people) counts."""
         chunks = np.array_split(counts, -(-counts.size // _COUNTS_AT_ONCE))
-        parts = [[self._one_repeat(repeat, chunk.astype(float)) for repeat in self.predictions] for chunk in chunks]
+        parts = [
+            [self._one_repeat(repeat, chunk.astype(float)) for repeat in range(len(self.predictions))]
+            for chunk in chunks
+        ]
         figures = {
             name: np.concatenate([mean_of_defined(np.array([repeat[name] for repeat in part])) for part in parts])
             for name in parts[0][0]

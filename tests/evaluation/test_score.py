@@ -79,6 +79,13 @@ def test_a_model_that_reads_only_age_is_at_chance_once_age_is_equal():
     assert found["auroc"]["value"] == pytest.approx(0.5)
 
 
+def test_a_controlled_auroc_leans_on_the_pairs_that_one_model_scored():
+    # Each fold orders its own three pairs of people rightly, and the second predicts higher for all.
+    people = table([0, 1] * 6, [0.1, 0.2] * 3 + [0.7, 0.8] * 3, fold=[0] * 6 + [1] * 6)
+    found = mddnet.score(people, control=pd.DataFrame({"site": ["a"] * 12}))["auroc"]["value"]
+    assert found == pytest.approx((8 * 18 + 9) / (8 * 18 + 18))
+
+
 def test_groups_that_do_not_overlap_get_no_controlled_score(capsys):
     people = two_classes(30, 2)
     assert mddnet.score(people, control=people[["target"]].add_prefix("medicated_"))["auroc"]["value"] is None
