@@ -19,7 +19,7 @@ RESAMPLES = 1000
 _COUNTS_AT_ONCE = 2_000_000
 _FEWEST_MATCHED, _FEWEST_DEGREES = 3, 5
 # In five folds, such pairs then carry two thirds of the weight.
-_SAME_FOLD_WEIGHT = 8
+SAME_FOLD_WEIGHT = 8
 # Where whole sites are left out, these would otherwise reward telling the sites apart, or punish it.
 WITHIN_SITES = ("balanced_accuracy", "sensitivity", "specificity", "auroc", "pearson", "spearman")
 _CHANCE = {"auroc": 0.5, "balanced_accuracy": 0.5, "mcc": 0.0, "pearson": 0.0, "spearman": 0.0}
@@ -148,7 +148,7 @@ class Scorecard:
         if self.folds is None:
             return self._pairs
         together = self.folds[repeat, self._is_case, None] == self.folds[repeat, ~self._is_case]
-        return self._pairs * np.where(together, _SAME_FOLD_WEIGHT, 1)
+        return self._pairs * np.where(together, SAME_FOLD_WEIGHT, 1)
 
     def _one_repeat(self, repeat: int, counts: np.ndarray) -> Figures:
         predictions = self.predictions[repeat]

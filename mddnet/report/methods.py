@@ -6,7 +6,7 @@ from mddnet.errors import UserError
 from mddnet.evaluation.intervals import PAIRED_WIDENING
 from mddnet.evaluation.metrics import THRESHOLD
 from mddnet.evaluation.protocols import make_protocol
-from mddnet.evaluation.scorecard import RESAMPLES
+from mddnet.evaluation.scorecard import RESAMPLES, SAME_FOLD_WEIGHT
 from mddnet.report import recipe
 from mddnet.report.files import RunFiles
 from mddnet.words import Citations, counted, listed
@@ -119,7 +119,8 @@ def _intervals(run: RunFiles) -> str:
     if (control := run.details("controlled")) and control["n_subjects"]:
         how = (
             "within pairs of a case and a control who shared each category "
-            "and lay within a quarter of an SD in each number"
+            "and lay within a quarter of an SD in each number (for the AUROC, pairs from one fold weighed "
+            f"{SAME_FOLD_WEIGHT} times as much as any from two)"
             if run.task == "classification"
             else "after partialling that out of the targets and the predictions"
         )

@@ -121,9 +121,10 @@ def test_a_faulty_matrix_is_refused(matrix, nodes, message):
     ],
 )
 def test_preprocessing_that_cannot_serve_is_refused(change, message):
-    extractor().check(SimpleNamespace(**CONFIG["preprocess"]))
+    keys = CONFIG["preprocess"] | {"high_hz": 70, "channels": CONFIG["preprocess"]["auto_channels"]}
+    extractor().check(SimpleNamespace(**keys))
     with pytest.raises(UserError, match=message):
-        extractor().check(SimpleNamespace(**CONFIG["preprocess"] | change))
+        extractor().check(SimpleNamespace(**keys | change))
 
 
 def stand_in_template(folder, content=b"surface"):

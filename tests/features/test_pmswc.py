@@ -193,7 +193,7 @@ def spoiled(value):
         (noise()[None], "one recording or epoch"),
         (noise() * 1j, "complex"),
         ([[1, 2], [3]], "same number of samples"),
-        (mne.io.RawArray(noise(), mne.create_info(3, SFREQ), verbose="error"), "get_data"),
+        (mne.io.RawArray(noise(), mne.create_info(3, SFREQ), verbose="error"), "set_channel_types"),
     ],
 )
 def test_a_bad_signal_gets_a_clear_error(signal, message):

@@ -154,9 +154,10 @@ def test_the_tangent_space_agrees_with_pyriemann():
 
 
 def test_pmswc_is_averaged_within_the_bands_that_the_features_hold():
-    model = make_model(config("pmswc_svm")["model"], "classification", {"frequencies": [8, 12.9, 13, 20, 29]})
-    (vector,) = model.vectors(samples_of([np.arange(10).reshape(1, 1, 5, 2)], [0]))
-    np.testing.assert_allclose(vector, [1, 2, 6, 7], rtol=1e-6)
+    layout = {"frequencies": [8, 12.9, 13, 20, 29], "channels": ["F3", "F4", "Cz"]}
+    model = make_model(config("pmswc_svm")["model"], "classification", layout)
+    (vector,) = model.vectors(samples_of([np.arange(15).reshape(1, 1, 5, 3)], [0]))
+    np.testing.assert_allclose(vector, [1.5, 2.5, 3.5, 9, 10, 11], rtol=1e-6)
 
 
 def test_no_classical_model_imports_torch():

@@ -23,7 +23,7 @@ SRUN = {
 
 def shown(rank, loader):
     """The people whom one of two processes is shown in an epoch; each one's target is their number."""
-    data = SampleDataModule(people(range(9)), people(range(3)), None, 4, False, "regression", seed=0)
+    data = SampleDataModule(people(range(9)), people(range(9)), people(range(3)), None, 4, False, "regression", seed=0)
     data.trainer = SimpleNamespace(global_rank=rank, world_size=2)
     return [int(target) for _, targets, _ in getattr(data, loader)() for target in targets]
 
@@ -40,7 +40,7 @@ def test_no_example_is_repeated_to_even_out_the_processes():
         ({"num_nodes": 2}, "one machine"),
         ({"strategy": "fsdp"}, "trainer.strategy=fsdp"),
         ({"accelerator": "abacus"}, "abacus"),
-        ({"enable_checkpointing": True}, "set by mddnet"),
+        ({"enable_checkpointing": True}, "give a ModelCheckpoint"),
         ({"devices": 2, "accelerator": "cpu"}, "--ntasks=1"),
     ],
 )
@@ -48,7 +48,7 @@ def test_what_cannot_work_is_refused_beforehand(monkeypatch, change, message):
     for name, value in SRUN.items():
         monkeypatch.setenv(name, value)
     with pytest.raises(UserError, match=message):
-        check_trainer(compose_config()["trainer"] | change)
+        check_trainer(compose_config()["trainer"] | change, validating=False)
 
 
 def logged_epochs(series):

@@ -77,8 +77,8 @@ def test_the_difference_matrix_peaks_at_the_planted_pair(run):
 
 def test_the_scalp_map_joins_left_front_to_right_back_in_alpha_alone(run):
     heads = groups.scalp_maps(run).figure.axes
-    assert [len(head.collections) for head in heads[:5]] == [0, 0, 1, 0, 0]
-    (line,) = heads[2].collections[0].get_segments()
+    assert [head.get_title().lower()[:5] for head in heads if head.get_title()] == ["alpha", "full "]
+    (line,) = heads[0].collections[0].get_segments()
     assert np.sign(line[[0, -1]]).tolist() == [[-1, 1], [1, -1]]
 
 

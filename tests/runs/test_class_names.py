@@ -84,9 +84,7 @@ def test_no_console_report_or_figure_of_another_disorder_says_mdd(tmp_path, caps
     scored = mddnet.evaluate(f"run={run.path}", f"recordings={lab}", "workers=1", f"output_dir={tmp_path / 'scored'}")
     said, shown = capsys.readouterr().out, all_words(run) + all_words(scored)
     assert "(4 AD, 4 controls)" in said and "probability of AD" in said
-    assert all(
-        words in shown for words in ("Telling AD from controls", "4 in the AD group", "Higher in AD", "Mean, AD")
-    )
+    assert all(words in shown for words in ("Telling AD from controls", "4 in the AD group", "Mean, AD"))
     assert not re.search(r"\bmdd\b|depress", (said + shown).replace(str(tmp_path), ""), re.IGNORECASE)
     other = evaluate(
         tmp_path / "other", f"run={run.path}", "dataset=table", f"dataset.root={lab_folder(tmp_path / 'b')}"

@@ -4,9 +4,9 @@ from pathlib import Path
 
 import mne
 import numpy as np
-import pandas as pd
 import pytest
 
+import mddnet
 from mddnet import UserError
 from mddnet.evaluation.loop import predict
 from mddnet.runs.saved_model import SavedModel
@@ -178,9 +178,9 @@ def test_only_runs_on_the_same_people_and_folds_are_paired(tmp_path):
         "score": "different targets",
     }
     assert list(rows.index[rows["paired"]]) == list(rows.index[rows["low"].notna()]) == ["b"]
-    # The dummy scores 0.5 on every resample, so the difference has the other run's own interval.
-    expected = pd.Series(runs["a"].metrics["subject"]["auroc"]) - 0.5
-    assert list(rows.loc["b", ["difference", "low", "high"]]) == pytest.approx(list(expected))
+    expected = mddnet.score(runs["a"].table("predictions"), minus=runs["b"].table("predictions"))["auroc"]
+    assert expected["value"] == runs["a"].metrics["subject"]["auroc"]["value"] - 0.5
+    assert list(rows.loc["b", ["difference", "low", "high"]]) == pytest.approx(list(expected.values()))
     assert set(compared.table("runs")["run"]) == set(variants)
     with pytest.raises(UserError, match="two finished runs"):
         evaluate(tmp_path / "one", f"compare=[{runs['a'].path}]")

@@ -81,6 +81,9 @@ def model_findings(predictions):
     return {
         "attribution_frequency": pd.DataFrame({"frequency": LAYOUT["frequencies"], "attribution": [1, 2, 9, 2, 1]}),
         "attribution_pairs": pairs.assign(attribution=1 + 5 * (pairs.index == 7)),
+        "attribution_power": grid(channel=CHANNELS).assign(attribution=0.5),
+        "cleaning_spectra": grid(group=["MDD", "control"], frequency=[2, 6]).assign(low=1, median=2, high=3, people=12),
+        "cleaning_traces": grid(file=HOSTILE[2:], stage=["before", "after"], seconds=[0, 1]).assign(Cz=[9, -9, 1, -1]),
         "attention_spatial": grid(row=range(4), column=range(4)).assign(attention=rng.random(16)),
         "attention_channel": grid(feature_map=range(64)).assign(attention=rng.random(64)),
         "cpm_nodes": pd.DataFrame({**nodes, "x": [-30, 30, -40, 40], "y": [40, 40, -60, -60], "z": [20, 20, 30, 30]}),
