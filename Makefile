@@ -35,5 +35,5 @@ $(BIN)/python:
 
 .venv/.installed-dev: pyproject.toml constraints.txt | $(BIN)/python
 	@echo "Installing mddnet and its test tools into .venv; the first time takes a few minutes."
-	$(INSTALL) --editable '.[dev,docs,sweeps,slurm,brain]'
+	$(INSTALL) --editable '.[dev,docs,sweeps,slurm,brain,formats]'
 	touch $@ .venv/.installed

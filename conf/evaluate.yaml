@@ -25,3 +25,6 @@ reading: # for recordings=; a dataset has its own keys
   unit: null # V, mV, uV or nV, where the files' own is wrong
   reference: null # an electrode or linked_ears, where the labels do not give it
   mains: null # Hz; null: detected in each file
+  sfreq: null # Hz, for CSV or MAT files of bare samples
+  channel_names: null # a label for each channel in order, for files that have none
+  prefer: null # file or sidecar, where the two disagree; null: that file is not scored

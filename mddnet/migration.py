@@ -11,9 +11,14 @@ from typing import Any
 from mddnet.presets import merged
 
 _OWN_TRAINING = {"loss": None, "optimizer": None}
+_OWN_TABLE: dict[str, Any] = {"labels.case": []} | dict.fromkeys(
+    ("sessions", "columns.session", "groups.score", "groups.case", "groups.control")
+)
+_OWN_FILES = dict.fromkeys(("sfreq", "channel_names", "prefer"))
 # Dotted key -> its earlier value, by section and then by the section's `name`; None stands for every name.
 ADDED_KEYS: dict[str, dict[str | None, dict[str, Any]]] = {
-    "dataset": {name: {"labels.case": []} for name in ("table", "bids", "connectomes")},
+    "dataset": {"table": _OWN_TABLE | _OWN_FILES, "bids": _OWN_TABLE | _OWN_FILES, "connectomes": _OWN_TABLE},
+    "reading": {None: _OWN_FILES},
     "preprocess": {None: {"auto_channels": None, "auto_high_hz": None}},
     "features": {"pmswc": {"power": False}},
     # The pooled network reads neither the penalty nor, with no power in its input, the share.

@@ -40,7 +40,8 @@ WITHOUT_EXAMPLE = ("UserError", "FeatureSet", "TrainedModel", "CleanSignal", "Pe
 
 
 def test_the_public_names():
-    names = "FeatureSet Run TrainedModel UserError compare cross_validate evaluate load_features load_model pmswc score train"
+    names = "FeatureSet Run TrainedModel UserError compare cross_validate evaluate load_features load_model pmswc"
+    names += " score train"
     assert sorted(name for name in mddnet.__all__ if f"mddnet.{name}" in PUBLIC) == names.split()
 
 

@@ -29,7 +29,7 @@ from omegaconf import DictConfig, OmegaConf, open_dict
 from omegaconf.errors import OmegaConfBaseException
 
 from mddnet import __version__
-from mddnet.cli.words import as_meant, key_names, quoted, suggestion, unknown_choice, unknown_key
+from mddnet.cli.words import as_meant, key_names, quoted, rejoined, suggestion, unknown_choice, unknown_key
 from mddnet.errors import UserError
 
 _DRIVERS = ("hydra/launcher", "hydra/sweeper")
@@ -83,7 +83,8 @@ class Command:
             search_path.prepend("command-line", f"file://{own}", SearchPathQuery(provider="schema"))
         self._loader = ConfigLoaderImpl(search_path)
         self.hydra = Hydra(f"mddnet-{own_name}", self._loader)
-        self.words = [] if arguments.shell_completion else [as_meant(w, self._groups) for w in arguments.overrides]
+        words = [] if arguments.shell_completion else rejoined(arguments.overrides)
+        self.words = [as_meant(word, self._groups) for word in words]
 
     @cached_property
     def overrides(self) -> list[Override]:

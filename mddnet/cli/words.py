@@ -23,13 +23,28 @@ def quoted(text: str) -> str:
     return QuotedString(text, Quote.single).with_quotes()
 
 
+def rejoined(words: Iterable[str]) -> list[str]:
+    """Put back together a ``{...}`` that the shell split at its spaces."""
+    joined: list[str] = []
+    for word in words:
+        if joined and joined[-1].count("{") > joined[-1].count("}") and "=" not in word:
+            joined[-1] += f" {word}"
+        else:
+            joined.append(word)
+    return joined
+
+
 def as_meant(word: str, groups: Sequence[str] = ()) -> str:
     """Quote a path or a choice that Hydra would refuse (``Müller (2020)``) or read as a number (``2024_01``)."""
     key, equals, value = word.partition("=")
-    is_path = _PATH_KEY.fullmatch(key)
+    is_path, is_map = _PATH_KEY.fullmatch(key), key.endswith("channel_map") and re.fullmatch(r"\{.*\}", value)
+    if is_path and re.match(r"\\\\[^\\]", value):  # Hydra would take a network path's two backslashes for one.
+        return f"{key}={quoted(value)}"
     try:
         parsed = OverridesParser.create().parse_overrides([word])[0].value()
     except HydraException:
+        if is_map:  # Hydra's keys cannot be quoted, so the setting reads the text itself.
+            return f"{key.lstrip('+')}={quoted(value)}"
         if not equals:
             raise UserError(
                 f"{word} is not a setting. Write key=value with no spaces; --help lists the keys."
@@ -40,6 +55,8 @@ def as_meant(word: str, groups: Sequence[str] = ()) -> str:
                 f"in single quotes inside the shell's own: \"{key}=['one (a)','two']\"."
             ) from None
         return f"{key}={quoted(value)}"
+    if is_map:
+        return f"++{word.lstrip('+')}"
     is_name = is_path or key == "compare" or key in groups
     misread = isinstance(parsed, int | float) or (parsed is None and key in groups)
     return f"{key}={quoted(value)}" if is_name and misread else word

@@ -9,7 +9,7 @@ from mddnet.cohort.roster import Member, used
 from mddnet.cohort.survey import Survey
 from mddnet.errors import UserError
 from mddnet.features.base import Extractor
-from mddnet.io.channels import EAR_CHANNELS, template_positions
+from mddnet.io.channels import EAR_CHANNELS, template_positions, unrecognised
 from mddnet.preprocess.settings import Preprocessing
 
 # So many of a dataset's recordings, or one, may fall short of what the rest are held to.
@@ -77,9 +77,10 @@ def adapted(
         channels = cohort_channels(usual.channels, common_channels(datasets, _ODD_SHARE), usual.max_interpolated_share)
         if lacking := [name for name in usual.channels if name not in channels]:
             chosen["channels"] = channels
+            unknown = {label: None for surveys in datasets for one in surveys for label in one.unknown_labels}
             said.append(
                 f"The cohort lacks {', '.join(lacking)}, so these {len(channels)} electrodes are used: "
-                f"{', '.join(channels)} (preprocess.channels)."
+                f"{', '.join(channels)} (preprocess.channels).{unrecognised(list(unknown))}"
             )
     try:
         preprocessing = Preprocessing.parse(usual.model_dump() | chosen, "preprocess")

@@ -15,7 +15,7 @@ from mddnet.features.base import Extractor
 from mddnet.features.cache import Cache, Content, Entry
 from mddnet.features.clean_store import pack, unpack
 from mddnet.features.layout import Layout
-from mddnet.io.recordings import READER_VERSION, read_matrix, read_signal
+from mddnet.io.recordings import READER_VERSION, read_matrix
 from mddnet.io.source import Source
 from mddnet.preprocess.clean import CleanSignal
 from mddnet.preprocess.settings import Preprocessing
@@ -27,7 +27,7 @@ def _preprocessed(source: Source, preprocessing: Preprocessing) -> Content:
     # A warm cache never gets here, and need not wait for MNE's filters to load.
     from mddnet.preprocess.pipeline import preprocess
 
-    return pack(preprocess(read_signal(source), preprocessing))
+    return pack(preprocess(preprocessing.read(source), preprocessing))
 
 
 @dataclass(frozen=True)

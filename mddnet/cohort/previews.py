@@ -11,7 +11,6 @@ from mddnet.cohort.extraction import Cleaning
 from mddnet.cohort.roster import Member, used
 from mddnet.errors import UserError
 from mddnet.features.cache import Cache, Content, Entry
-from mddnet.io.recordings import read_signal
 from mddnet.preprocess.stretches import MICROVOLT
 from mddnet.storage import digest
 
@@ -52,7 +51,9 @@ def _traces(cleaning: Cleaning, member: Member) -> Content:
     from mddnet.preprocess.montage import build_montage
 
     clean = cleaning.clean(member.recording.source, member.content)
-    filtered = iter(build_montage(read_signal(member.recording.source), cleaning.preprocessing).stretches)
+    filtered = iter(
+        build_montage(cleaning.preprocessing.read(member.recording.source), cleaning.preprocessing).stretches
+    )
     size, pieces = round(_TRACE_SECONDS * clean.sfreq), []
     for after in clean.stretches:
         before = next(one for one in filtered if one.shape == after.shape)  # Those with no clean window are gone.

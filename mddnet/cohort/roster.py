@@ -144,7 +144,7 @@ def samples_of(members: Sequence[Member], goal: Goal) -> list[Sample]:
 
 def cohort_table(members: Sequence[Member], preprocessing: Preprocessing) -> pd.DataFrame:
     """``cohort.csv``. The figure of a step that was off is empty."""
-    labels = ("subject", "file", "dataset", "condition", "diagnosis", "sex", "age", "site")
+    labels = ("subject", "file", "dataset", "condition", "diagnosis", "sex", "age", "site", "session")
     rows = [
         {
             **{name: getattr(member.recording, name) for name in labels},

@@ -1,7 +1,6 @@
 """The look at a cohort that is the same for every model: what can be read, and what is there twice."""
 
 from collections.abc import Sequence
-from dataclasses import asdict
 from functools import partial
 
 from mddnet.cohort.adapting import common_channels, surveys_by_dataset
@@ -25,8 +24,7 @@ _CONTENT_FORMAT = 1
 
 def _content(source: Source) -> str:
     """Runs store it to recognise each other's recordings, so unlike a cache key it must outlast a release."""
-    how = asdict(source) | {"path": source.path.suffix.lower()}
-    return digest([_CONTENT_FORMAT, how, [file_digest(file) for file in source_files(source)]])
+    return digest([_CONTENT_FORMAT, source.identity(), [file_digest(file) for file in source_files(source)]])
 
 
 def _survey(source: Source) -> Content:

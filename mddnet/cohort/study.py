@@ -74,6 +74,7 @@ class Study:
         take_surveys(members, shared)
         drop_duplicates(members)
         preprocessing, extractor, choices = adapted(preprocessing, extractor, members)
+        choices = [*cohort.choices, *choices]
         for sentence in choices:
             say(sentence)
         preprocessing = settle(preprocessing, members, extractor.any_montage)

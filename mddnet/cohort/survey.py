@@ -7,6 +7,7 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict
 
 from mddnet.cohort.fingerprint import duplicate_groups, matrix_fingerprint, signal_fingerprint
+from mddnet.io.channels import STANDARD_19
 from mddnet.io.recordings import read_matrix, read_signal
 from mddnet.io.signal import Signal
 from mddnet.io.source import Source
@@ -14,7 +15,7 @@ from mddnet.io.source import Source
 __all__ = ["SURVEY_VERSION", "Survey", "detect_mains", "duplicate_groups", "survey"]
 
 # Raise it whenever the same Signal would give a different Survey: it is part of cache keys.
-SURVEY_VERSION = 1
+SURVEY_VERSION = 2
 
 _MAINS_HZ = (50, 60)
 _SEGMENT_SECONDS = 2
@@ -43,6 +44,8 @@ class Survey(BaseModel):
     notes: tuple[str, ...]
     fingerprint: str
     line_ratios: dict[int, float]
+    spans: tuple[tuple[float, float], ...] = ()
+    unknown_labels: tuple[str, ...] = ()
 
 
 def survey(source: Source) -> Survey:
@@ -58,7 +61,7 @@ def survey(source: Source) -> Survey:
             fingerprint=matrix_fingerprint(matrix),
             line_ratios={},
         )
-    signal = read_signal(source)
+    signal = read_signal(source, STANDARD_19)
     powers, ratios = _mains_lines(signal)
     return Survey(
         channels=signal.channels,
@@ -68,6 +71,8 @@ def survey(source: Source) -> Survey:
         notes=signal.notes,
         fingerprint=signal_fingerprint(signal),
         line_ratios=ratios,
+        spans=signal.spans,
+        unknown_labels=signal.unknown_labels,
     )
 
 

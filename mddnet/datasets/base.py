@@ -1,12 +1,15 @@
 """What every dataset provides: a list of recordings, each with its person and labels."""
 
+import re
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import PositiveFloat
+import yaml
+from pydantic import BeforeValidator, PositiveFloat
 
 from mddnet.classes import Classes
 from mddnet.io.source import Source
@@ -14,6 +17,17 @@ from mddnet.io.tables.values import slug
 from mddnet.settings import Component, Task, lookup
 
 Condition = Literal["closed", "open"]
+
+
+def _as_map(value: Any) -> Any:
+    """Labels may be numbers, and the command line passes on as text a map whose labels need quotes."""
+    if isinstance(value, str):
+        with suppress(yaml.YAMLError):
+            value = yaml.load(re.sub(r"(['\"]):", r"\1: ", value), yaml.BaseLoader)
+    return {str(label): target for label, target in value.items()} if isinstance(value, Mapping) else value
+
+
+ChannelMap = Annotated[dict[str, str], BeforeValidator(_as_map)]
 
 
 @dataclass(frozen=True)
@@ -48,6 +62,7 @@ class Recording:
     cells: Mapping[str, str] = field(default_factory=dict)
     other_columns: tuple[str, ...] = ()
     group: str | None = None
+    session: str | None = None
 
     def cell(self, column: str) -> str | None:
         """Its value in a column of the table or of ``cohort.csv``."""
@@ -68,12 +83,16 @@ class About:
 
 @dataclass(frozen=True)
 class Cohort:
-    """Every recording found in the requested condition, usable or not. ``warnings`` reach console and report."""
+    """Every recording found in the requested condition, usable or not. ``warnings`` reach console and report.
+
+    So do ``choices``, which say what gave the groups.
+    """
 
     recordings: tuple[Recording, ...]
     about: tuple[About, ...]
     warnings: tuple[str, ...] = ()
     classes: Classes = field(default_factory=Classes)
+    choices: tuple[str, ...] = ()
 
     @classmethod
     def of_release(cls, about: About, recordings: Sequence[Recording], warnings: Sequence[str] = ()) -> Self:
@@ -107,7 +126,7 @@ class Dataset(Component):
     root: Path | None
     condition: Literal["closed", "open", "both"]
     mains: PositiveFloat | None
-    channel_map: dict[str, str]
+    channel_map: ChannelMap
 
     @abstractmethod
     def load(self, request: Request) -> Cohort:

@@ -1,41 +1,46 @@
 """Any BIDS-EEG folder, with its labels in ``participants.tsv``."""
 
-import re
-from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import Literal
 
-from mddnet.classes import Classes
-from mddnet.datasets.base import About, Cohort, Condition, Recording, Request
-from mddnet.datasets.bids_conditions import condition_in, marked_spans, named_condition
-from mddnet.datasets.bids_files import BidsFile, find_bids_files, read_sidecar
-from mddnet.datasets.blocks import Spans, conditions_of
+from mddnet.datasets.account import Accounts, stated_condition
+from mddnet.datasets.account.events import condition_in, event_meaning, named_condition, without_codes
+from mddnet.datasets.account.sidecars import BidsFile, SidecarFinder, is_bids_name, read_sidecar
+from mddnet.datasets.base import About, Cohort, Recording, Request
+from mddnet.datasets.bids_tables import joined_tables, person_of
 from mddnet.datasets.listed import find_table
-from mddnet.datasets.participants.people import Participant, ParticipantReader
-from mddnet.datasets.participants.settings import Columns, TableDataset, Words
-from mddnet.datasets.participants.vocabulary import DIAGNOSES, SEXES
+from mddnet.datasets.participants.participant import Participant
+from mddnet.datasets.participants.people import ParticipantReader
+from mddnet.datasets.participants.settings import Labels, OwnRecordings, Words
+from mddnet.datasets.participants.vocabulary import bids_label
 from mddnet.errors import UserError
-from mddnet.io.channels import reference_name
-from mddnet.io.folders import existing_folder, shown
-from mddnet.io.source import Source
-from mddnet.io.tables.sheet import ROLES, Sheet, read_sheet, squeezed
-from mddnet.io.tables.values import key, number, slug
+from mddnet.io.folders import existing_folder, natural_order, shown
+from mddnet.io.recordings import find_recordings
 from mddnet.words import few
 
+_NOT_RAW_DATA = ("derivatives", "sourcedata")
 _FIX = "Point dataset.root at the top of a BIDS dataset, which holds participants.tsv and sub-*/eeg/*_eeg.*."
 
 
-def _label(text: str) -> str:
-    """``ses-01``, ``01`` and ``1`` are the same label, since YAML reads ``01`` as a number."""
-    return key(re.sub(r"^(ses|run|task)-", "", text, flags=re.IGNORECASE))
+def _find_files(root: Path, warnings: list[str]) -> list[BidsFile]:
+    """The EEG recordings in ``root/sub-*``, without the later parts of a split file."""
+    finder, files, misnamed = SidecarFinder(), [], []
+    for folder in sorted(path for path in root.glob("sub-*") if path.is_dir()):
+        for path in sorted(find_recordings(folder, _NOT_RAW_DATA), key=natural_order):
+            file = finder.described(path, root)
+            if not is_bids_name(path):
+                misnamed += [shown(path, root)] * (path.parent.name == "eeg")
+            elif file.entities.get("split", "1").lstrip("0") == "1":
+                files.append(replace(file, entities={"sub": folder.name.removeprefix("sub-")} | file.entities))
+    if misnamed:
+        warnings.append(
+            f"These look like EEG, but their names do not end in _eeg, so they are not used: {few(misnamed)}."
+        )
+    return files
 
 
-def _person(subject: str) -> str:
-    return subject.casefold().removeprefix("sub-")
-
-
-class Bids(TableDataset):
+class Bids(OwnRecordings):
     """A BIDS-EEG folder, with its labels in ``participants.tsv``.
 
     Its keyword arguments are the keys of ``conf/dataset/bids.yaml``.
@@ -47,33 +52,52 @@ class Bids(TableDataset):
     defaults = "dataset/bids"
 
     task: Words
-    sessions: Words
     runs: Words
-    unit: Literal["V", "mV", "uV", "nV"] | None
-    reference: str | None
 
     def load(self, request: Request) -> Cohort:
         root = existing_folder(self.root, _FIX)
         warnings: list[str] = []
-        everything = find_bids_files(root)
+        everything = _find_files(root, warnings)
         files = self._chosen(everything, root, warnings)
         table = find_table(
             root, self.table or (Path("participants.tsv") if (root / "participants.tsv").is_file() else None)
         )
-        people, classes = self._people(table, root, request, warnings)
-        # Where events mark the blocks, dataset.labels.closed=[1] is an event's code and not ses-1.
-        numbers = not any(map(self._has_blocks, files))
+        score = request.target if request.task == "regression" else self.groups.score
+        sheet = joined_tables(self, table, root, files, everything, score, warnings)
+        reader = ParticipantReader.of(self, sheet, request, file="none", condition="none", session="session_id")
+        people: dict[tuple[str, str], Participant] = {}
+        for entry in reader.read():
+            for visit in (bids_label(entry.session or ""), ""):
+                if (known := people.get((person_of(entry.subject), visit))) is None or known.left_out:
+                    people[person_of(entry.subject), visit] = entry
+        in_names, in_events = self._labels(files)
+        accounts = Accounts(in_events, self.prefer)
+        accounts.learn_codes(everything)
         recordings: list[Recording] = []
         for file in files:
-            subject = f"sub-{file.entities['sub']}"
-            person = people.get(_person(subject)) or Participant(subject, left_out=f"not in {table.name}")
-            recordings += self._recordings(file, replace(person, subject=subject), root, numbers)
+            subject, (stated, by) = f"sub-{file.entities['sub']}", stated_condition(file, in_names)
+            person = people.get((person_of(subject), bids_label(file.entities.get("ses", ""))))
+            person = (
+                replace(person, subject=subject) if person else Participant(subject, left_out=f"not in {table.name}")
+            )
+            if stated and self.condition not in (stated, "both"):
+                continue
+            if person.left_out:
+                recordings.append(
+                    person.recording(self.source(file.path), shown(file.path, root), self.name, condition=stated)
+                )
+                continue
+            account = accounts.of(self.source(file.path), file, stated, by)
+            for condition, source, reason in account.parts(self.condition):
+                more = {"condition": condition, "mains": self.mains or account.mains}
+                recordings.append(person.recording(source, shown(file.path, root), self.name, reason, **more))
+        warnings += [*reader.warnings, *accounts.warnings()]
         if not recordings:
             raise UserError(
                 f"dataset.root={root} has no recording for dataset.condition={self.condition}. Choose the other."
             )
-        listed = {_person(recording.subject) for recording in recordings}
-        if absent := [entry.subject for person, entry in people.items() if person not in listed]:
+        listed = {person_of(recording.subject) for recording in recordings}
+        if absent := [entry.subject for (person, visit), entry in people.items() if not visit and person not in listed]:
             warnings.append(f"In {table.name} but without a recording of the chosen task and condition: {few(absent)}.")
         unknown = [recording.file for recording in recordings if not recording.condition and not recording.left_out]
         if unknown and self.condition != "both":
@@ -81,7 +105,7 @@ class Bids(TableDataset):
                 f"Neither name nor events say whether the eyes were closed, so all is used of {few(unknown, 2)}. "
                 "dataset.labels.closed and dataset.labels.open name the tasks or events that do."
             )
-        return Cohort(tuple(recordings), (_about(root),), tuple(warnings), classes)
+        return Cohort(tuple(recordings), (_about(root),), tuple(warnings), reader.classes, tuple(reader.choices))
 
     def _chosen(self, files: list[BidsFile], root: Path, warnings: list[str]) -> list[BidsFile]:
         if not files:
@@ -103,109 +127,27 @@ class Bids(TableDataset):
         ):
             # A recording that was made once has no run number.
             labels = [file.entities.get(entity, "1" if entity == "run" else "") for file in files]
-            if unknown := [word for word in wanted if _label(word) not in map(_label, labels)]:
+            if unknown := [word for word in wanted if bids_label(word) not in map(bids_label, labels)]:
                 known = ", ".join(sorted(set(filter(None, labels)))) or "none"
                 raise UserError(f"dataset.{setting}: {root} has no {entity}-{unknown[0]}. It has: {known}.")
             if wanted:
                 files = [
-                    file for file, label in zip(files, labels, strict=True) if _label(label) in map(_label, wanted)
+                    file
+                    for file, label in zip(files, labels, strict=True)
+                    if bids_label(label) in map(bids_label, wanted)
                 ]
         return files
 
-    def _people(
-        self, table: Path, root: Path, request: Request, warnings: list[str]
-    ) -> tuple[dict[str, Participant], Classes]:
-        sheet = self._with_levels(read_sheet(table, self.format, self.columns.model_dump().values()))
-        columns = self.columns.model_copy(update={"file": "none", "condition": "none"})
-        required = ("subject", *(["diagnosis"] if request.task == "classification" else []))
-        reader = ParticipantReader(
-            sheet, request, columns, self.labels, self.format, self.conflicts, required=required, warnings=warnings
-        )
-        people: dict[str, Participant] = {}
-        for entry in self._of_sessions(reader):
-            if (known := people.get(_person(entry.subject))) is None or known.left_out:
-                people[_person(entry.subject)] = entry
-        target = request.target.lower()
-        for path in sorted(root.glob("phenotype/[!.]*.tsv")) if request.task == "regression" else []:
-            if any(target in entry.scores for entry in people.values()):
-                break
-            columns = Columns(file="none", condition="none", diagnosis="none")
-            sheet = read_sheet(path, self.format)
-            for entry in self._of_sessions(
-                ParticipantReader(sheet, request, columns, self.labels, self.format, self.conflicts)
-            ):
-                if target in entry.scores and (person := people.get(_person(entry.subject))):
-                    person.scores.setdefault(target, entry.scores[target])
-                    if self.conflicts == "leave_out":
-                        person.left_out = person.left_out or entry.left_out
-        return people, reader.classes
-
-    def _of_sessions(self, reader: ParticipantReader) -> list[Participant]:
-        """A table with a row for each session gives the labels of the chosen sessions."""
-        sheet = reader.sheet
-        if not self.sessions or "session_id" not in sheet.columns:
-            return reader.read()
-        rows = [
-            row for row, cell in enumerate(sheet.columns["session_id"]) if _label(cell) in map(_label, self.sessions)
-        ]
-        columns = {name: [cells[row] for row in rows] for name, cells in sheet.columns.items()}
-        chosen = replace(sheet, columns=columns, numbers=[sheet.numbers[row] for row in rows])
-        reader.sheet = chosen
-        return reader.read() if rows else []
-
-    def _with_levels(self, sheet: Sheet) -> Sheet:
-        """Spell out the codes that ``participants.json`` defines: there, 1 may well mean control."""
-        dictionary = sheet.path.with_suffix(".json")
-        own = {key(word) for words in self.labels.model_dump().values() for word in words}
-        columns = dict(sheet.columns)
-        for name, entry in read_sidecar(dictionary).items() if dictionary.is_file() else ():
-            levels = entry.get("Levels") if isinstance(entry, dict) else None
-            is_diagnosis = squeezed(name) in (*ROLES["diagnosis"].split(), squeezed(self.columns.diagnosis or "-"))
-            is_sex = squeezed(name) in (*ROLES["sex"].split(), squeezed(self.columns.sex or "-"))
-            if not isinstance(levels, dict) or slug(name) not in columns or not (is_diagnosis or is_sex):
-                continue
-            spelled = {}
-            for code, level in levels.items():
-                text = str(level.get("Description", code) if isinstance(level, dict) else level)
-                if key(code) not in own and (key(text) in DIAGNOSES | SEXES or key(code) in ("0", "1")):
-                    spelled[key(code)] = text
-            columns[slug(name)] = [spelled.get(key(cell), cell) for cell in columns[slug(name)]]
-        return replace(sheet, columns=columns)
-
-    def _has_blocks(self, file: BidsFile) -> bool:
-        try:
-            return bool(marked_spans(file, self.labels))
-        except UserError:
-            return False  # The fault is named when the file's turn comes.
-
-    def _recordings(self, file: BidsFile, person: Participant, root: Path, numbers: bool) -> Iterator[Recording]:
-        source = Source(file.path, channel_map=self.channel_map, reference=self.reference, unit=self.unit)
-        fault, mains = None, self.mains
-        condition = named_condition(file, self.labels, numbers)
-        if condition and self.condition not in (condition, "both"):
-            return
-        parts: dict[Condition | None, Spans | None] = {condition: None}
-        try:
-            metadata = file.metadata()
-            mains = mains or max(number(str(metadata.get("PowerLineFrequency")), ".") or 0, 0) or None
-            reference = self.reference or reference_name(str(metadata.get("EEGReference", "")))
-            source = replace(source, reference=reference, bad_channels=_bad_channels(file))
-            if not condition and (marked := marked_spans(file, self.labels)):
-                parts = {wanted: marked.get(wanted, ()) for wanted in conditions_of(self.condition)}
-        except UserError as error:
-            fault = str(error)
-        for condition, spans in parts.items():
-            reason = fault or (f"its events mark no eyes-{condition} span" if spans == () else None)
-            part = replace(source, spans=spans)
-            yield person.recording(part, shown(file.path, root), self.name, reason, condition=condition, mains=mains)
-
-
-def _bad_channels(file: BidsFile) -> tuple[str, ...]:
-    if (path := file.sidecar("channels.tsv")) is None:
-        return ()
-    sheet = read_sheet(path, expected=("name", "type", "units", "status"))
-    statuses = sheet.columns.get("status", [])
-    return tuple(sheet.column("name")[row] for row, status in enumerate(statuses) if key(status) == "bad")
+    def _labels(self, files: list[BidsFile]) -> tuple[Labels, Labels]:
+        """For names and for events: ``dataset.labels.closed=[1]`` is an event's code if one has it, and else ses-1."""
+        plain = without_codes(self.labels)
+        if all(named_condition(file, self.labels) == named_condition(file, plain) for file in files):
+            return plain, self.labels
+        with suppress(UserError):  # A sidecar's fault is named when its turn comes.
+            texts = {text for file in files for event in file.events for text in (event.trial_type, event.value)}
+            if any(event_meaning(text, self.labels) in ("closed", "open") for text in texts):
+                return plain, self.labels
+        return self.labels, plain
 
 
 def _about(root: Path) -> About:

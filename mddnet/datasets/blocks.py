@@ -11,7 +11,7 @@ from mddnet.io.tables.values import key, number
 
 Spans = tuple[tuple[float, float], ...]
 # Markers come at least every 2.2 s within a block, and the pauses between blocks last 9 s or more.
-_LONGEST_GAP_SECONDS = 5.0
+LONGEST_GAP_SECONDS = 5.0
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,7 @@ def find_blocks(events: Iterable[tuple[float, str]], codes: Mapping[int, int]) -
         marker = marker_code(text)
         if marker is None or marker not in codes:
             continue
-        if blocks and blocks[-1].code == codes[marker] and onset - blocks[-1].stop <= _LONGEST_GAP_SECONDS:
+        if blocks and blocks[-1].code == codes[marker] and onset - blocks[-1].stop <= LONGEST_GAP_SECONDS:
             blocks[-1] = replace(blocks[-1], stop=onset)
         else:
             blocks.append(ConditionBlock(codes[marker], onset, onset))

@@ -8,9 +8,11 @@ from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, NonNegativeInt, model_validator
 
+from mddnet.datasets.account import sidecar_gaps
 from mddnet.datasets.base import About, Cohort, Dataset, Recording, Request
 from mddnet.datasets.blocks import ConditionBlock, conditions_of, find_blocks, read_event_values, spans_of
-from mddnet.datasets.participants.people import Participant, ParticipantReader
+from mddnet.datasets.participants.participant import Participant
+from mddnet.datasets.participants.people import ParticipantReader
 from mddnet.datasets.participants.settings import Columns, Labels
 from mddnet.errors import RecordingError, UserError
 from mddnet.io.download import Download, RemoteFile, data_folder, is_whole
@@ -209,10 +211,11 @@ class Cavanagh(Dataset):
                 known = False  # The run meets the same fault when it reads the file, and counts it as a loss.
             except UserError as error:
                 fault = str(error)
+        marks = sidecar_gaps(run.path) if known and not fault else ()
         for condition in conditions_of(self.condition):
             spans = spans_of(blocks, _BLOCKS[condition])
             reason = fault or (f"its events mark no eyes-{condition} block" if known and not spans else None)
-            source = Source(run.path, spans, self.channel_map)
+            source = Source(run.path, spans, self.channel_map, marks=marks)
             more = {"condition": condition, "mains": self.mains, "download_bytes": size}
             yield person.recording(source, shown(run.path, root), self.name, reason, **more)
 

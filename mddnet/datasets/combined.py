@@ -93,7 +93,8 @@ class Combined(Dataset):
             [cohorts[one.dataset].classes.name(target) for one in recordings if one.diagnosis == target]
             for target in (1, 0)
         )
-        return Cohort(tuple(recordings), tuple(about), tuple(warnings), Classes.pooled(cases, controls))
+        choices = tuple(_for_member(sentence, key) for key in members for sentence in cohorts[key].choices)
+        return Cohort(tuple(recordings), tuple(about), tuple(warnings), Classes.pooled(cases, controls), choices)
 
     def _members(self) -> dict[str, Dataset]:
         sections = self.model_extra or {}

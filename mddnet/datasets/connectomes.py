@@ -1,9 +1,13 @@
 """Ready-made connectivity matrices, listed in a table."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import ClassVar
 
-from mddnet.datasets.listed import ListedFiles
+from mddnet.datasets.base import Recording
+from mddnet.datasets.listed import ListedFiles, Row
+from mddnet.datasets.participants.people import ParticipantReader
+from mddnet.io.folders import walk
 from mddnet.io.source import Source
 
 
@@ -20,8 +24,14 @@ class Connectomes(ListedFiles):
 
     suffixes: ClassVar[tuple[str, ...]] = (".npy", ".mat", ".csv", ".tsv", ".txt")
 
-    def source(self, path: Path) -> Source:
-        return Source(path, kind="matrix")
+    def files(self, root: Path) -> list[Path]:
+        return [path for path in walk(root) if path.suffix.lower() in self.suffixes]
+
+    def recordings(self, rows: Sequence[Row], people: ParticipantReader) -> list[Recording]:
+        return [
+            entry.recording(Source(path, kind="matrix"), file, self.name, fault, mains=self.mains)
+            for entry, path, file, fault in rows
+        ]
 
 
 DATASET = Connectomes

@@ -12,7 +12,7 @@ from pydantic import NonNegativeFloat
 from mddnet.datasets.base import About, Cohort, Condition, Dataset, Recording, Request
 from mddnet.datasets.blocks import conditions_of, find_blocks, marker_code, spans_of
 from mddnet.datasets.listed import find_table
-from mddnet.datasets.participants.people import Participant
+from mddnet.datasets.participants.participant import Participant
 from mddnet.errors import RecordingError, UserError
 from mddnet.io.folders import existing_folder, shown, walk
 from mddnet.io.recordings import read_events

@@ -3,14 +3,14 @@
 from abc import abstractmethod
 from collections.abc import Sequence
 from pathlib import Path
-from typing import ClassVar
+from typing import NamedTuple
 
-from mddnet.datasets.base import About, Cohort, Request
-from mddnet.datasets.participants.people import Participant, ParticipantReader
+from mddnet.datasets.base import About, Cohort, Recording, Request
+from mddnet.datasets.participants.participant import Participant
+from mddnet.datasets.participants.people import ParticipantReader
 from mddnet.datasets.participants.settings import TableDataset
 from mddnet.errors import UserError
 from mddnet.io.folders import existing_folder, shown
-from mddnet.io.source import Source
 from mddnet.io.tables.paths import FileFinder
 from mddnet.io.tables.sheet import Sheet, read_sheet
 from mddnet.words import few
@@ -33,46 +33,57 @@ def find_table(root: Path, given: Path | None) -> Path:
     return found[0]
 
 
+class Row(NamedTuple):
+    """``file`` is how outputs name the path, and ``fault`` why the row cannot be used."""
+
+    entry: Participant
+    path: Path
+    file: str
+    fault: str | None = None
+
+
 class ListedFiles(TableDataset):
-    suffixes: ClassVar[tuple[str, ...]]
+    @abstractmethod
+    def files(self, root: Path) -> list[Path]:
+        """Those in the folder that a row could name."""
 
     @abstractmethod
-    def source(self, path: Path) -> Source: ...
+    def recordings(self, rows: Sequence[Row], people: ParticipantReader) -> list[Recording]: ...
 
     def load(self, request: Request) -> Cohort:
         root = existing_folder(self.root or (self.table.parent if self.table else None), _FIX)
         sheet = read_sheet(find_table(root, self.table), self.format, self.columns.model_dump().values())
-        required = ("subject", "file", *(["diagnosis"] if request.task == "classification" else []))
-        people = ParticipantReader(
-            sheet, request, self.columns, self.labels, self.format, self.conflicts, self.condition, required
-        )
+        people = ParticipantReader.of(self, sheet, request, "file")
         entries = people.read()
         if not entries:
             raise UserError(f"{sheet.path} has no row for dataset.condition={self.condition}. Choose the other one.")
-        finder = FileFinder(root, sheet.path.parent, self.suffixes)
+        finder = FileFinder(root, sheet.path.parent, self.files(root))
         paths = _locate(entries, finder, sheet)
         if not any(paths):
             raise UserError(
                 f"{sheet.where(entries[0].index)}: {entries[0].file!r} is not in {root}, nor is any other file in "
                 "the table. Check dataset.root, and dataset.columns.file."
             )
-        recordings, first_rows = [], dict[tuple[str, Path], int]()
+        rows, first_rows = [], dict[tuple[str, Path, str | None], int]()
         for entry, found in zip(entries, paths, strict=True):
             row, path = sheet.numbers[entry.index], found or root / finder.written(entry.file)
             # A missing file is for the reader to refuse, so that it counts as a loss and not as a rule.
             fault = None
             if not entry.file:
                 fault = f"row {row} of {sheet.path.name} names no file"
-            elif not entry.left_out and (first := first_rows.setdefault((entry.subject, path), row)) != row:
+            elif (
+                not entry.left_out
+                and (first := first_rows.setdefault((entry.subject, path, entry.condition), row)) != row
+            ):
                 fault = f"row {row} of {sheet.path.name} repeats the file of row {first}"
-            file = shown(path, root) if entry.file else ""
-            recordings.append(entry.recording(self.source(path), file, self.name, fault, mains=self.mains))
+            rows.append(Row(entry, path, shown(path, root) if entry.file else "", fault))
+        recordings = self.recordings(rows, people)
         cells = sheet.column(sheet.find("file", self.columns.file) or "file")
         listed = {path for cell in cells for path in (finder.exact(cell), *finder.similar(cell))} | {sheet.path}
         if unlisted := [shown(path, root) for path in finder.files if path not in listed]:
             people.warnings.append(f"In the folder but not in {sheet.path.name}, so not used: {few(unlisted)}.")
         about = About(self.name, f"The user's own data, listed in {sheet.path.name}.", "not stated")
-        return Cohort(tuple(recordings), (about,), tuple(people.warnings), people.classes)
+        return Cohort(tuple(recordings), (about,), tuple(people.warnings), people.classes, tuple(people.choices))
 
 
 def _locate(entries: Sequence[Participant], finder: FileFinder, sheet: Sheet) -> list[Path | None]:

@@ -5,7 +5,8 @@ from pathlib import Path
 from typing import Literal
 
 from mddnet.datasets.base import About, Cohort, Dataset, Request
-from mddnet.datasets.participants.people import Participant, ParticipantReader
+from mddnet.datasets.participants.participant import Participant
+from mddnet.datasets.participants.people import ParticipantReader
 from mddnet.datasets.participants.settings import Columns
 from mddnet.errors import UserError
 from mddnet.io.folders import existing_folder, shown, walk

@@ -9,7 +9,9 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 from pydantic import Field
 
+from mddnet.datasets.account.events import plain_words
 from mddnet.datasets.base import About, Cohort, Request
+from mddnet.datasets.listed import Row
 from mddnet.datasets.participants.people import ParticipantReader
 from mddnet.datasets.table import Table
 from mddnet.errors import UserError
@@ -32,7 +34,9 @@ class Raws(Table):
 
     def section(self) -> dict[str, Any]:
         """The samples and labels stand where a table has its folder, so that other data makes another run."""
-        return super().section() | {"content": digest([self.rows.to_csv(), [raw_digest(raw) for raw in self.raws]])}
+        return super().section() | {
+            "content": digest([self.rows.to_csv(), [raw_digest(raw, self._plain) for raw in self.raws]])
+        }
 
     def load(self, request: Request) -> Cohort:
         columns = self.columns.model_copy(update={"file": _POSITION})
@@ -43,15 +47,20 @@ class Raws(Table):
             self.rows.assign(**{_POSITION: range(len(self.raws))}).to_csv(path, index=named_index)
             sheet = read_sheet(path, _FORMAT, columns.model_dump().values())
         sheet = replace(sheet, path=Path("the table"), numbers=[int(cell) for cell in sheet.column(_POSITION)])
-        required = ("subject", *(["diagnosis"] if request.task == "classification" else []))
-        reader = ParticipantReader(
-            sheet, request, columns, self.labels, _FORMAT, self.conflicts, self.condition, required
-        )
-        recordings = []
-        for person in reader.read():
-            source = self.source(store_raw(self.raws[int(person.file)], request.cache_dir / "raws"))
-            recordings.append(person.recording(source, f"raws[{person.file}]", self.name, mains=self.mains))
-        return Cohort(tuple(recordings), (_ABOUT,), tuple(reader.warnings), reader.classes)
+        people = ParticipantReader.of(self, sheet, request, file=_POSITION)
+        rows = [
+            Row(
+                entry,
+                store_raw(self.raws[int(entry.file)], request.cache_dir / "raws", self._plain),
+                f"raws[{entry.file}]",
+            )
+            for entry in people.read()
+        ]
+        recordings = self.recordings(rows, people)
+        return Cohort(tuple(recordings), (_ABOUT,), tuple(people.warnings), people.classes, tuple(people.choices))
+
+    def _plain(self, text: str) -> str | None:
+        return plain_words(text, self.labels)
 
 
 def from_raws(raws: Iterable["BaseRaw"], table: pd.DataFrame, **settings: Any) -> Table:

@@ -1,14 +1,20 @@
 """A lab's own recordings, listed in a table."""
 
+from collections.abc import Sequence
 from pathlib import Path
-from typing import ClassVar, Literal
 
-from mddnet.datasets.listed import ListedFiles
-from mddnet.io.recordings import RECORDING_SUFFIXES
-from mddnet.io.source import Source
+from mddnet.datasets.account import Accounts, RecordingAccount, stated_condition
+from mddnet.datasets.account.channels import CHOOSE, Disagreement
+from mddnet.datasets.account.events import without_codes
+from mddnet.datasets.account.sidecars import SidecarFinder
+from mddnet.datasets.base import Recording
+from mddnet.datasets.listed import ListedFiles, Row
+from mddnet.datasets.participants.people import ParticipantReader
+from mddnet.datasets.participants.settings import OwnRecordings
+from mddnet.io.recordings import find_recordings
 
 
-class Table(ListedFiles):
+class Table(OwnRecordings, ListedFiles):
     """Your own recordings, listed in ``participants.csv``, ``.tsv`` or ``.xlsx`` in the folder ``root``.
 
     The table has a row for each recording, with ``subject``, ``file``, and ``diagnosis`` or a score.
@@ -21,13 +27,43 @@ class Table(ListedFiles):
 
     defaults = "dataset/table"
 
-    suffixes: ClassVar[tuple[str, ...]] = RECORDING_SUFFIXES
+    def files(self, root: Path) -> list[Path]:
+        return find_recordings(root)
 
-    unit: Literal["V", "mV", "uV", "nV"] | None
-    reference: str | None
-
-    def source(self, path: Path) -> Source:
-        return Source(path, channel_map=self.channel_map, reference=self.reference, unit=self.unit)
+    def recordings(self, rows: Sequence[Row], people: ParticipantReader) -> list[Recording]:
+        # With a condition column, the user's 1 and 2 are its codes, and not those of the files' triggers.
+        accounts = Accounts(without_codes(self.labels) if people.has_conditions else self.labels, self.prefer)
+        finder = SidecarFinder()
+        files = [finder.described(row.path) for row in rows]
+        accounts.learn_codes(files)
+        found = []
+        for (entry, path, _, fault), file in zip(rows, files, strict=True):
+            stated, by = stated_condition(file, without_codes(self.labels))
+            if entry.left_out or fault:
+                found.append(RecordingAccount(self.source(path), {None: None}))
+                continue
+            if entry.condition and not (stated and self.prefer == "file"):
+                by = people.sheet.where(entry.index)
+                if stated not in (None, entry.condition) and self.prefer is None:
+                    raise Disagreement(
+                        f"{by} says eyes {entry.condition}, but the name {path.name} says {stated}. {CHOOSE}"
+                    )
+                stated = entry.condition
+            found.append(accounts.of(self.source(path), file, stated, by or ("The table" * (self.prefer == "sidecar"))))
+        people.warnings.extend(accounts.warnings())
+        wanted = self.condition
+        marked = [one for row, one in zip(rows, found, strict=True) if not (row.entry.left_out or row.fault)]
+        conditions = {condition for one in marked for condition in one.spans}
+        if not people.has_conditions and (conditions, wanted) == ({"open"}, "closed"):
+            wanted = "open"
+            people.warnings.append("Every recording is marked eyes open, so that is what is used.")
+        recordings = []
+        for (entry, _, name, fault), account in zip(rows, found, strict=True):
+            other = [(account.stated, account.source, f"it is marked eyes {account.stated}")]
+            for condition, source, reason in list(account.parts(entry.condition or wanted)) or other:
+                more = {"condition": condition or entry.condition, "mains": self.mains or account.mains}
+                recordings.append(entry.recording(source, name, self.name, fault or reason, **more))
+        return recordings
 
 
 DATASET = Table

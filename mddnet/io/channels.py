@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mddnet.errors import UserError
+from mddnet.words import few
 
 STANDARD_19 = (
     "Fp1", "Fp2", "F7", "F3", "Fz", "F4", "F8", "T7", "C3", "Cz", "C4", "T8", "P7", "P3", "Pz", "P4", "P8", "O1", "O2",
@@ -73,6 +74,11 @@ def reference_name(text: str, egi_net: int | None = 128) -> str | None:
 
 def is_eog(label: str) -> bool:
     return bool(re.search(r"EOG|^(EEG\W*)?([LR]OC|[HV]EO[LRU]?|[LSI]O[12])(?![A-Z0-9])", label.upper().strip()))
+
+
+def unrecognised(labels: Sequence[str]) -> str:
+    """What follows a sentence on missing electrodes, which may be there under a mistyped label."""
+    return f" These labels were not recognised (dataset.channel_map): {few(labels, 12)}." if labels else ""
 
 
 def template_positions(names: Sequence[str]) -> np.ndarray:

@@ -25,8 +25,13 @@ def natural_order(text: object) -> list[tuple[int, str]]:
     return [(int(part) if part.isdecimal() else -1, part) for part in re.split(r"(\d+)", str(text))]
 
 
+def is_bundle(path: Path) -> bool:
+    """Whether a folder is one recording, as EGI's are."""
+    return path.suffix.lower() in (".mff", ".mefd") and path.is_dir()
+
+
 def walk(folder: Path, skip: tuple[str, ...] = (), above: tuple[Path, ...] = ()) -> Iterator[Path]:
-    """Files at any depth, dangling links included, without hidden and system files or ``skip`` folders."""
+    """Files and bundles at any depth, dangling links included, without hidden and system files or ``skip`` folders."""
     if (real := folder.resolve()) in above:
         return
     try:
@@ -36,7 +41,7 @@ def walk(folder: Path, skip: tuple[str, ...] = (), above: tuple[Path, ...] = ())
     for entry in entries:
         if entry.name.startswith(_NOT_DATA):
             continue
-        if not entry.is_dir():
+        if not entry.is_dir() or is_bundle(entry):
             yield entry
         elif entry.name.lower() not in skip:
             yield from walk(entry, skip, (*above, real))

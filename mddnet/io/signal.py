@@ -22,6 +22,8 @@ class Signal:
         native_sfreq: The lowest rate at which an EEG channel was stored, or ``sfreq`` if that is lower, Hz.
         facts: ``file_channels``, ``file_sfreq``, ``file_seconds`` and ``month`` (``YYYY-MM`` or None).
         notes: What was assumed or mended while reading, as sentences for the user.
+        spans: The (start, stop) seconds of the file that were read.
+        unknown_labels: Those of the file that were not recognised.
     """
 
     data: np.ndarray
@@ -35,3 +37,5 @@ class Signal:
     native_sfreq: float
     facts: dict[str, float | str | None] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
+    spans: tuple[tuple[float, float], ...] = ()
+    unknown_labels: tuple[str, ...] = ()

@@ -1,9 +1,12 @@
 """A file, and how to read it."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
-from typing import Literal
+from typing import TYPE_CHECKING, Any, Literal
+
+if TYPE_CHECKING:
+    from mddnet.io.recordings.stored import Event
 
 
 @dataclass(frozen=True)
@@ -17,6 +20,9 @@ class Source:
         bad_channels: Labels that the dataset itself marks as bad.
         unit: Overrides the file's unit: ``V``, ``mV``, ``uV`` or ``nV``.
         kind: ``matrix`` for a ready-made connectome.
+        labels: One for each of the file's channels, in the place of its own.
+        sfreq: Hz, for a file of bare samples.
+        marks: BAD spans and joins that a sidecar adds to the file's own.
     """
 
     path: Path
@@ -26,3 +32,11 @@ class Source:
     bad_channels: tuple[str, ...] = ()
     unit: str | None = None
     kind: Literal["eeg", "matrix"] = "eeg"
+    labels: tuple[str, ...] = ()
+    sfreq: float | None = None
+    marks: tuple["Event", ...] = ()
+
+    def identity(self) -> dict[str, Any]:
+        """Runs store its digest, so a field that release 0.2 lacked is left out while it is unset."""
+        fields = asdict(self) | {"path": self.path.suffix.lower()}
+        return {name: value for name, value in fields.items() if value or name not in ("labels", "sfreq", "marks")}

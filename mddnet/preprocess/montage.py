@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mddnet.errors import RecordingError
-from mddnet.io.channels import EAR_CHANNELS, template_positions
+from mddnet.io.channels import EAR_CHANNELS, template_positions, unrecognised
 from mddnet.io.signal import Signal
 from mddnet.preprocess.electrodes import Span, find_dropouts, find_noisy, interpolation_weights
 from mddnet.preprocess.filters import filter_rows, rate_ratio
@@ -40,14 +40,20 @@ def _describe(faults: dict[str, str]) -> str:
     return ", ".join(f"{name} ({fault})" for name, fault in faults.items())
 
 
-def _to_interpolate(wanted: Sequence[str], faults: dict[str, str], settings: Preprocessing) -> dict[str, str]:
+def _unknown(signal: Signal, faults: dict[str, str]) -> str:
+    return unrecognised(signal.unknown_labels) if "missing" in faults.values() else ""
+
+
+def _to_interpolate(
+    signal: Signal, wanted: Sequence[str], faults: dict[str, str], settings: Preprocessing
+) -> dict[str, str]:
     bad = {name: faults[name] for name in wanted if name in faults}
     limit = math.floor(settings.max_interpolated_share * len(wanted) + 1e-9)
     if len(bad) > limit:
         raise RecordingError(
             f"{len(bad)} of {len(wanted)} electrodes cannot be used, and at most {limit} may be interpolated: "
             f"{_describe(bad)}. Name other electrodes in preprocess.channels, map unknown labels with "
-            "dataset.channel_map, or raise preprocess.max_interpolated_share."
+            f"dataset.channel_map, or raise preprocess.max_interpolated_share.{_unknown(signal, bad)}"
         )
     return bad
 
@@ -101,16 +107,16 @@ def build_montage(signal: Signal, settings: Preprocessing) -> Montage:
         raise RecordingError("It has fewer than two scalp electrodes. Map unknown labels with dataset.channel_map.")
     samples = dict(zip(signal.channels, signal.data, strict=True))
     reference = reference_electrode(signal)
-    ears = ear_pair(signal) if settings.reference == "linked_ears" and signal.reference != "linked_ears" else ()
+    ears = ear_pair(signal, wanted) if settings.reference == "linked_ears" and signal.reference != "linked_ears" else ()
     names = [*wanted, *(ear for ear in ears if ear not in wanted)]
 
     faults = {name: "missing" for name in names if name not in samples}
     faults |= {name: "marked bad" for name in signal.bad_channels if name != reference}
-    _to_interpolate(wanted, faults, settings)
+    _to_interpolate(signal, wanted, faults, settings)
     live = [name for name in names if name not in faults and name != reference]
     flat, spans = find_dropouts([samples[name] for name in live], signal.stretches, signal.sfreq)
     faults |= {live[row]: "flat" for row in flat}
-    _to_interpolate(wanted, faults, settings)
+    _to_interpolate(signal, wanted, faults, settings)
     spans = _long_enough(spans, signal.sfreq, settings)
 
     # Faulty electrodes keep their rows, as zeros, so that nothing need be copied to fill them in.
@@ -121,7 +127,7 @@ def build_montage(signal: Signal, settings: Preprocessing) -> Montage:
     ears_fault = {ear: faults[ear] for ear in ears if ear in faults}
     if settings.reference != "average" and (ears_fault or not ears):
         faults.pop(reference or "", None)  # It stays the reference, so it stays silent.
-    bad = _to_interpolate(wanted, faults, settings)
+    bad = _to_interpolate(signal, wanted, faults, settings)
     positions = _positions(wanted, signal)
 
     notes = []
@@ -145,7 +151,9 @@ def build_montage(signal: Signal, settings: Preprocessing) -> Montage:
         blocks = np.split(weights, [len(names)], axis=1)
         for index, stretch in enumerate(stretches):
             stretch[rows] = sum(block @ part[index] for block, part in zip(blocks, parts, strict=False))
-        notes.append(f"Interpolated {_describe(bad)}, which raises their coherence with their neighbours.")
+        notes.append(
+            f"Interpolated {_describe(bad)}, which raises their coherence with their neighbours.{_unknown(signal, bad)}"
+        )
 
     result = signal.reference or reference
     if settings.reference == "average":
@@ -156,6 +164,8 @@ def build_montage(signal: Signal, settings: Preprocessing) -> Montage:
         result = "linked_ears"
     elif settings.reference == "linked_ears" and result != "linked_ears":
         cause = f"it cannot use {_describe(ears_fault)}" if ears else "it has no pair of ear or mastoid channels"
+        if not ears and (read := ear_pair(signal)):
+            cause = f"{' and '.join(read)} would be the ears, but the model reads them"
         notes.append(
             f"Kept its own reference ({result or 'unknown'}) instead of linked ears: {cause}. "
             "preprocess.reference=average puts all recordings on one reference."

@@ -12,9 +12,9 @@ from mddnet.preprocess.stretches import robust_sd, sample_seconds
 _USUAL_REFERENCES = ("Cz", "FCz", "CPz")
 
 
-def ear_pair(signal: Signal) -> tuple[str, ...]:
-    """The two electrodes whose mean stands for linked ears, or none."""
-    pairs = [pair for pair in EAR_PAIRS if set(pair) <= set(signal.channels)]
+def ear_pair(signal: Signal, read: Sequence[str] = ()) -> tuple[str, ...]:
+    """The two electrodes whose mean stands for linked ears, or none. Two that are ``read`` would mirror each other."""
+    pairs = [pair for pair in EAR_PAIRS if set(pair) <= set(signal.channels) - set(read)]
     unmarked = [pair for pair in pairs if not set(pair) & set(signal.bad_channels)]
     return next(iter(unmarked + pairs), ())
 

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
 from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt, field_validator, model_validator
 
 from mddnet.io.channels import canonical_name
+from mddnet.io.signal import Signal
 from mddnet.io.source import Source
 from mddnet.preprocess.clean import CleanSignal
 from mddnet.presets import preset
@@ -31,7 +32,7 @@ class Preprocessing(Component):
     defaults = "preprocess/default"
 
     # Raise it whenever the output changes: it is part of the cache key.
-    version: ClassVar[int] = 2
+    version: ClassVar[int] = 3
 
     channels: Literal["all"] | tuple[str, ...]
     # `auto` is read as the value of its auto_ key. Where the user gave a value, that key becomes None.
@@ -123,11 +124,16 @@ class Preprocessing(Component):
     def apply(self, recording: "BaseRaw | str | Path") -> CleanSignal:
         """Clean one file or mne Raw. With no cohort, ``auto`` means the usual band and electrodes, and both mains."""
         from mddnet.io.raws import as_path
-        from mddnet.io.recordings import read_signal
         from mddnet.preprocess.pipeline import preprocess
 
         with TemporaryDirectory() as folder:
-            return preprocess(read_signal(Source(as_path(recording, Path(folder)))), self)
+            return preprocess(self.read(Source(as_path(recording, Path(folder)))), self)
+
+    def read(self, source: Source) -> Signal:
+        """A fault in an electrode that these settings do not use costs no time."""
+        from mddnet.io.recordings import read_signal
+
+        return read_signal(source, None if self.channels == "all" else self.channels)
 
     @property
     def window_samples(self) -> int:

@@ -1,5 +1,6 @@
 """A saved model on recordings with no labels: one row for every file."""
 
+import re
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict
@@ -13,14 +14,21 @@ from mddnet.cohort import roster
 from mddnet.cohort.sample import Sample
 from mddnet.cohort.screening import cohort_mains, copies, take_surveys
 from mddnet.console import quiet_libraries, say, warn
-from mddnet.datasets.base import Recording
+from mddnet.datasets.account import Accounts, stated_condition
+from mddnet.datasets.account.channels import Disagreement
+from mddnet.datasets.account.events import plain_words
+from mddnet.datasets.account.sidecars import SidecarFinder
+from mddnet.datasets.base import ChannelMap, Recording
 from mddnet.datasets.connectomes import Connectomes
+from mddnet.datasets.participants.settings import Labels, Words
 from mddnet.errors import UserError
 from mddnet.evaluation.audits.cleaning import cleaning_outliers
 from mddnet.evaluation.loop import predict
+from mddnet.io.folders import is_bundle, walk
 from mddnet.io.raws import as_path, is_raw
 from mddnet.io.recordings import find_recordings
 from mddnet.io.source import Source
+from mddnet.migration import upgraded
 from mddnet.presets import preset
 from mddnet.runs.applying import (
     full_config,
@@ -42,42 +50,73 @@ if TYPE_CHECKING:
     from mne.io import BaseRaw
 
 _ROWS_SHOWN = 40
+_READING_KEYS = re.compile(r"dataset\.(channel_map|channel_names|sfreq|prefer|unit|reference)")
 
 
 class Reading(Settings):
-    channel_map: dict[str, str]
+    channel_map: ChannelMap
     unit: Literal["V", "mV", "uV", "nV"] | None
     reference: str | None
     mains: PositiveFloat | None
+    sfreq: PositiveFloat | None
+    channel_names: Words
+    prefer: Literal["file", "sidecar"] | None
 
 
-def _members(place: Path, reading: Reading, saved: SavedModel) -> list[roster.Member]:
+def _files(place: Path, saved: SavedModel) -> dict[str, Path]:
+    """By the names that outputs give them."""
     if not place.exists():
         raise UserError(f"recordings={place} does not exist. Name an EEG file, or a folder of them.")
-    files, matrices = (
-        [place] if place.is_file() else find_recordings(place),
-        Connectomes.suffixes if saved.on_matrices else (),
-    )
-    if place.is_dir() and matrices:
-        found = {file for file in place.rglob("*") if file.suffix.lower() in matrices and file.stem != "participants"}
-        files = sorted({*files, *found})
+    if place.is_file() or is_bundle(place):
+        return {place.name: place}
+    files = set(find_recordings(place))
+    if saved.on_matrices:
+        files |= {
+            file for file in walk(place) if file.suffix.lower() in Connectomes.suffixes and file.stem != "participants"
+        }
     if not files:
-        raise UserError(f"recordings={place} holds no EDF, BDF, EEGLAB, BrainVision or FIF file.")
-    return [
-        _member(file, file.name if place.is_file() else file.relative_to(place).as_posix(), reading, saved)
-        for file in files
-    ]
+        raise UserError(f"recordings={place} holds no EEG file of a known format, such as EDF, BrainVision or EEGLAB.")
+    return {file.relative_to(place).as_posix(): file for file in sorted(files)}
 
 
-def _member(file: Path, name: str, reading: Reading, saved: SavedModel) -> roster.Member:
-    source = Source(
-        file.absolute(),
-        channel_map={**saved.channel_map, **reading.channel_map},
-        reference=reading.reference,
-        unit=reading.unit,
-        kind="matrix" if saved.on_matrices and file.suffix.lower() in Connectomes.suffixes else "eeg",
-    )
-    return roster.Member(Recording(name, source, name, "recordings", mains=reading.mains))
+def _members(
+    files: Sequence[tuple[str, Path]], reading: Reading, saved: SavedModel
+) -> tuple[list[roster.Member], list[str]]:
+    """One for each file, over the seconds of the model's own condition where the file marks it; and warnings."""
+    finder, accounts = SidecarFinder(), Accounts(prefer=reading.prefer)
+    described = [finder.described(path.absolute()) for _, path in files]
+    accounts.learn_codes(described)
+    wanted = "both" if len(saved.conditions) > 1 else next(iter(saved.conditions), "closed")
+    members, of_other_condition = [], []
+    for (name, _), file in zip(files, described, strict=True):
+        source = Source(
+            file.path,
+            channel_map={**saved.channel_map, **reading.channel_map},
+            reference=reading.reference,
+            unit=reading.unit,
+            kind="matrix" if saved.on_matrices and file.path.suffix.lower() in Connectomes.suffixes else "eeg",
+            labels=reading.channel_names,
+            sfreq=reading.sfreq,
+        )
+        mains, fault = reading.mains, None
+        try:
+            if source.kind == "eeg":
+                account = accounts.of(source, file, *stated_condition(file, Labels()))
+                source, mains, fault = account.joined(wanted), mains or account.mains, account.fault
+                if source.spans == ():
+                    source = account.joined("both")
+                    of_other_condition += [name] * bool(saved.conditions and source.spans != ())
+        except Disagreement as error:
+            fault = str(error)
+        members.append(roster.Member(Recording(name, source, name, "recordings", mains=mains)))
+        if fault:
+            members[-1].fail(fault)
+    warnings = accounts.warnings()
+    if of_other_condition:
+        warnings.append(
+            f"The model was trained with eyes {wanted}, and these are marked otherwise: {few(of_other_condition)}."
+        )
+    return members, warnings
 
 
 def _make_features(members: Sequence[roster.Member], saved: SavedModel, shared: Shared) -> None:
@@ -126,6 +165,8 @@ def _score(members: Sequence[roster.Member], saved: SavedModel, shared: Shared) 
     if needed := saved.model.settings.covariates_to_predict():
         raise UserError(f"This model reads {listed(needed)}, which files alone do not give. Use dataset=table.")
     _make_features(members, saved, shared)
+    for member in members:
+        member.reason = member.reason and _READING_KEYS.sub(r"reading.\1", member.reason)
     if not roster.used(members):
         raise UserError(f"No recording could be scored. {members[0].recording.file}: {members[0].reason}")
     roster.name_left_out(members)
@@ -151,7 +192,7 @@ class TrainedModel:
 
         Args:
             recordings: Files or mne Raw objects. The cache keeps a copy of a Raw's samples.
-            **reading: What the files do not say: ``channel_map``, ``unit``, ``reference`` or ``mains``.
+            **reading: What the files do not say: the keys of ``reading`` in ``conf/evaluate.yaml``.
 
         Returns:
             One row for each, in their order, with the columns of ``predictions.csv`` under ``recordings=``. The
@@ -159,30 +200,27 @@ class TrainedModel:
         """
         keys = Reading.parse(preset("", "evaluate")["reading"] | reading, "reading")
         given: Any = [recordings] if isinstance(recordings, str | Path) or is_raw(recordings) else recordings
-        members = [
-            _member(
-                as_path(one, self._shared.cache_dir / "raws"),
-                f"raws[{n}]" if is_raw(one) else str(one),
-                keys,
-                self._saved,
-            )
+        files = [
+            (f"raws[{n}]" if is_raw(one) else str(one), as_path(one, self._shared.cache_dir / "raws", plain_words))
             for n, one in enumerate(given)
         ]
+        members, warnings = _members(files, keys, self._saved)
         if not members:
             raise UserError("predict needs at least one recording.")
         with quiet_libraries():
             take_surveys(members, self._shared)
             table = _score(members, self._saved, self._shared)
         say(training_score(self._saved))
-        for sentence in _warnings(table, members, self._saved):
+        for sentence in (*_warnings(table, members, self._saved), *warnings):
             warn(sentence)
         return table
 
 
 def score_recordings(config: Mapping[str, Any]) -> Path:
     shared, saved = Shared.of(config), open_model(config)
-    reading = Reading.parse(config["reading"], "reading")
-    members = _members(Path(str(config["recordings"])).expanduser(), reading, saved)
+    reading = Reading.parse(upgraded(config)["reading"], "reading")
+    files = _files(Path(str(config["recordings"])).expanduser(), saved)
+    members, warnings = _members(list(files.items()), reading, saved)
     take_surveys(members, shared)
     config, folder = full_config(config, saved, members), RunFolder(shared.output_dir)
     if not shared.overwrite and folder.is_finished(config):
@@ -192,7 +230,7 @@ def score_recordings(config: Mapping[str, Any]) -> Path:
         write_csv(folder.path / "predictions.csv", table)
         write_csv(folder.path / "cohort.csv", roster.cohort_table(members, saved.preprocessing))
         record |= {
-            "warnings": _warnings(table, members, saved),
+            "warnings": [*_warnings(table, members, saved), *warnings],
             "summary": training_score(saved),
             "about": saved.about,
             "classes": asdict(saved.classes),

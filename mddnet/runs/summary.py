@@ -18,22 +18,22 @@ from mddnet.storage import read_json
 _NOTES_SHOWN = 4
 
 
-def cohort_warnings(cohort: Cohort, members: Sequence[Member]) -> list[str]:
+def cohort_warnings(cohort: Cohort, members: Sequence[Member], most_notes: int = _NOTES_SHOWN) -> list[str]:
     warnings = list(cohort.warnings)
     if any(about.simulated for about in cohort.about):
         warnings.append("This cohort is simulated. Its figures test the software, and say nothing about depression.")
     failed = by_subject([member for member in members if member.failed])
     if lost := sorted(failed.keys() - by_subject(used(members)).keys()):
         warnings.append(f"These people could not be used (cohort.csv says why): {', '.join(lost)}.")
-    return [*warnings, *note_warnings(members)]
+    return [*warnings, *note_warnings(members, most_notes)]
 
 
-def note_warnings(members: Sequence[Member]) -> list[str]:
+def note_warnings(members: Sequence[Member], most: int = _NOTES_SHOWN) -> list[str]:
     """The most frequent of the notes that reading and preprocessing made."""
     notes = Counter(note for member in used(members) for note in member.notes)
-    warnings = [f"In {n} of {len(used(members))} recordings: {note}" for note, n in notes.most_common(_NOTES_SHOWN)]
-    if len(notes) > _NOTES_SHOWN:
-        warnings.append(f"cohort.csv has {len(notes) - _NOTES_SHOWN} more notes on single recordings.")
+    warnings = [f"In {n} of {len(used(members))} recordings: {note}" for note, n in notes.most_common(most)]
+    if len(notes) > most:
+        warnings.append(f"cohort.csv has {len(notes) - most} more notes on single recordings.")
     return warnings
 
 

@@ -1,52 +1,28 @@
 """A table's rows as people with labels. What is ambiguous stops the run if the run depends on it, and else warns."""
 
 from collections import defaultdict
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import Self
 
 from mddnet.classes import Classes
-from mddnet.datasets.base import Condition, Recording, Request
+from mddnet.datasets.base import Request
 from mddnet.datasets.participants.class_names import class_names
+from mddnet.datasets.participants.grouping import group_by_score, grouping_sentence, other_diagnoses
 from mddnet.datasets.participants.ids import doubts_about
-from mddnet.datasets.participants.scores import read_numbers, scale_of, score_names
-from mddnet.datasets.participants.settings import Columns, Labels
+from mddnet.datasets.participants.participant import Participant
+from mddnet.datasets.participants.scores import check_possible, read_numbers, scale_of, score_names
+from mddnet.datasets.participants.settings import Columns, Groups, Labels, TableDataset
+from mddnet.datasets.participants.visits import borrowing, leave_out_unscored, of_sessions, share_labels
 from mddnet.datasets.participants.vocabulary import CONDITIONS, DIAGNOSES, NO, SEXES, YES, meaning
 from mddnet.errors import UserError
-from mddnet.io.source import Source
 from mddnet.io.tables.format import Format
 from mddnet.io.tables.sheet import ROLES, UNNAMED, Sheet, squeezed
 from mddnet.io.tables.values import is_missing, key, slug
+from mddnet.words import few
 
 _NOT_SCORES = {*ROLES["subject"].split(), *ROLES["diagnosis"].split(), *ROLES["sex"].split(), "originalid"}
 _YES_OR_NO = f"{YES} {NO}".split()
-
-
-@dataclass
-class Participant:
-    """One row's person and labels; ``index`` counts the sheet's rows from 0."""
-
-    subject: str
-    index: int = -1
-    file: str = ""
-    condition: Condition | None = None
-    diagnosis: int | None = None
-    scores: dict[str, float] = field(default_factory=dict)
-    sex: Literal["female", "male"] | None = None
-    age: float | None = None
-    site: str | None = None
-    left_out: str | None = None
-    cells: dict[str, str] = field(default_factory=dict)
-    other_columns: tuple[str, ...] = ()
-    group: str | None = None
-
-    def number(self, name: str) -> float | None:
-        return self.scores.get(name, self.age if name == "age" else None)
-
-    def recording(self, source: Source, file: str, dataset: str, left_out: str | None = None, **more: Any) -> Recording:
-        shared = ("condition", "diagnosis", "scores", "sex", "age", "site", "cells", "other_columns", "group")
-        labels = {name: getattr(self, name) for name in shared}
-        return Recording(self.subject, source, file, dataset, left_out=self.left_out or left_out, **(labels | more))
 
 
 @dataclass
@@ -56,7 +32,9 @@ class ParticipantReader:
     Attributes:
         required: Roles that must have a column.
         condition: Rows of the other condition are not returned.
+        sessions: Nor are those of other visits.
         classes: Their names, once the sheet has been read.
+        choices: Sentences on what gave the target, likewise.
     """
 
     sheet: Sheet
@@ -68,28 +46,71 @@ class ParticipantReader:
     condition: str = "both"
     required: Collection[str] = ("subject",)
     warnings: list[str] = field(default_factory=list)
+    sessions: Sequence[str] = ()
+    groups: Groups = field(default_factory=Groups)
     classes: Classes = field(default_factory=Classes)
+    choices: list[str] = field(default_factory=list)
+
+    @classmethod
+    def of(cls, dataset: TableDataset, sheet: Sheet, request: Request, *required: str, **columns: str) -> Self:
+        """For a user's own table. ``columns`` overrule the dataset's."""
+        needs_diagnosis = request.task == "classification" and not dataset.groups.score
+        shared = {
+            name: getattr(dataset, name)
+            for name in ("labels", "format", "conflicts", "condition", "sessions", "groups")
+        }
+        roles = ("subject", *required, *["diagnosis"] * needs_diagnosis)
+        return cls(sheet, request, dataset.columns.model_copy(update=columns), required=roles, **shared)
+
+    @property
+    def has_conditions(self) -> bool:
+        return bool(self._found["condition"])
+
+    @property
+    def _score(self) -> str | None:
+        """The score that the run depends on."""
+        score = self.request.target if self.request.task == "regression" else self.groups.score
+        return score and score.lower()
 
     def read(self) -> list[Participant]:
         self.warnings.extend(self.sheet.notes)
         classifying = self.request.task == "classification"
-        vital = {*self.required, "condition", *(["diagnosis"] if classifying else [])}
+        by_diagnosis = classifying and not self.groups.score
+        vital = {*self.required, "condition", *["diagnosis"] * by_diagnosis, *["session"] * bool(self.sessions)}
         self._found = {role: self._find(role, role in vital) for role in ROLES}
         entries = self._entries()
         self._read_conditions(entries)
-        self._read_diagnoses(entries, classifying)
+        self._read_diagnoses(entries, by_diagnosis)
         for row, name in self._categories("sex", SEXES, ("female", "male"), entries, False).items():
             entries[row].sex = "female" if name == "female" else "male"
         self._read_numbers(entries)
         self._name_classes(entries)
-        by_person = defaultdict(list)
-        for entry in entries.values():
-            by_person[entry.subject].append(entry)
-        self.warnings.extend(doubts_about(by_person, self.sheet.path.name))
-        for own in by_person.values():
-            self._settle_conflict([entry for entry in own if self._wanted(entry) and not entry.left_out])
-            _share_labels(own)
-        return [entry for entry in entries.values() if self._wanted(entry)]
+        everyone = list(entries.values())
+        chosen = [entry for entry in of_sessions(everyone, self.sessions, self.sheet.path.name) if self._wanted(entry)]
+        self.warnings.extend(doubts_about(_by_person(everyone), self.sheet.path.name))
+        if self._score and (unsure := borrowing(chosen, self._score)):
+            self.warnings.append(
+                f"These people have {self._score} on only some of their rows, and it is used for all: {few(unsure)}. "
+                "If the rows are different visits, say so in a column called session."
+            )
+        for own in _by_person(everyone).values():
+            share_labels(own, self._score)
+        if self._score:
+            self.warnings.extend(leave_out_unscored(chosen, self._score))
+        self._settle_classes(chosen, classifying)
+        for own in _by_person(chosen).values():
+            self._settle_conflict([entry for entry in own if not entry.left_out])
+        return chosen
+
+    def _settle_classes(self, entries: Sequence[Participant], classifying: bool) -> None:
+        if not entries:
+            return
+        if self.groups.score:
+            self.classes = group_by_score(entries, self.groups, classifying, self.sheet.path.name)
+        elif classifying:
+            self.warnings.extend(other_diagnoses(entries, entries[0].other_columns, self.classes))
+        if classifying and (self.groups.score or self._found["diagnosis"]):
+            self.choices.append(grouping_sentence(entries, self.groups, self._found["diagnosis"], self.classes))
 
     def _wanted(self, entry: Participant) -> bool:
         return entry.condition is None or self.condition in (entry.condition, "both")
@@ -109,16 +130,27 @@ class ParticipantReader:
             return None
         if column and not chosen and role == "condition" and column == slug(self.columns.diagnosis or ""):
             return None
+        if (
+            column
+            and not chosen
+            and role == "session"
+            and column in map(slug, filter(None, vars(self.columns).values()))
+        ):
+            return None
         if column is None and role in self.required:
             raise self.sheet.lacks(role)
         return column
+
+    def _taken(self) -> set[str]:
+        """The columns that have a role. The visit's stays open to the audits and to models."""
+        return {column for role, column in self._found.items() if column and role != "session"}
 
     def _entries(self) -> dict[int, Participant]:
         entries, spellings = {}, dict[str, str]()
         others = tuple(
             name
             for name, origin in self.sheet.origins.items()
-            if name not in self._found.values() and origin != UNNAMED and squeezed(origin) not in _NOT_SCORES
+            if name not in self._taken() and origin != UNNAMED and squeezed(origin) not in _NOT_SCORES
         )
         for row in range(len(self.sheet.numbers)):
             subject, file, site = (self._cell(role, row) for role in ("subject", "file", "site"))
@@ -139,6 +171,7 @@ class ParticipantReader:
                 name: cell for name, cell in cells.items() if not is_missing(cell, self.labels.missing)
             }
             entries[row].other_columns = others
+            entries[row].session = entries[row].cells.get(self._found["session"] or "")
             if group := entries[row].cells.get(self._found["diagnosis"] or ""):
                 entries[row].group = spellings.setdefault(f"\1{key(group)}", group)
         if not entries:
@@ -155,9 +188,10 @@ class ParticipantReader:
         unknown = [text for text, name in meanings.items() if not name and not is_missing(text, self.labels.missing)]
         if unknown:
             row = next(row for row, text in texts.items() if text == unknown[0])
-            settings = ", ".join(f"dataset.labels.{name}=[...]" for name in names if name != "mdd")
+            settings = ", ".join(f"dataset.labels.{name}=[...]" for name in names)
             message = (
-                f"{self.sheet.where(row)}: {self._found[role]} is {unknown[0]!r}, and it is not clear which {role} "
+                f"{self.sheet.where(row, column=self._found[role])}: {self._found[role]} is {unknown[0]!r}, "
+                f"and it is not clear which {role} "
                 f"that is (the column holds {', '.join(map(repr, list(meanings)[:8]))}). Say what each value means "
                 f"with {settings}, or name another column, or none, with dataset.columns.{role}."
             )
@@ -206,9 +240,8 @@ class ParticipantReader:
         self.classes = class_names(cases, controls, self._found["diagnosis"] or "", self.labels, scores)
 
     def _read_numbers(self, entries: Mapping[int, Participant]) -> None:
-        sheet, age = self.sheet, self._found["age"]
-        target = self.request.target.lower() if self.request.task == "regression" else None
-        skip = set(filter(None, self._found.values()))
+        sheet, age, target = self.sheet, self._found["age"], self._score
+        skip = self._taken()
         skip |= {name for name, origin in sheet.origins.items() if squeezed(origin) in _NOT_SCORES}
         if target and len(set(sheet.columns.get(slug(target), ()))) > 3 and slug(target) != age:
             skip.discard(slug(target))  # A column called label may hold the score.
@@ -217,6 +250,7 @@ class ParticipantReader:
             values, fault = read_numbers(sheet, column, name, list(entries), self.format, self.labels.missing)
             if fault and name == target:
                 raise UserError(fault)
+            check_possible(sheet, column, {n: v for n, v in values.items() if not entries[n].left_out}, column == age)
             if fault and not (values and (column == age or scale_of(name))):
                 if 2 * len(values) > len(entries):
                     self.warnings.append(f"{fault} Until then this column is not used.")
@@ -240,6 +274,12 @@ class ParticipantReader:
         if not others:
             return
         first, what = known[0][0], "diagnoses" if classifying else f"values of {target}"
+        if self.conflicts == "stop" and first.session and others[0].session not in (None, first.session):
+            raise UserError(
+                f"{first.subject} has two {what}, at the visits {first.session} and {others[0].session}, and a person "
+                f"needs one. Choose the visit, as in dataset.sessions=[{first.session.removeprefix('ses-')}], or keep "
+                "each person's first with dataset.conflicts=first."
+            )
         if self.conflicts == "stop":
             raise UserError(
                 f"{self.sheet.where(first.index, others[0].index)}: {first.subject} has two {what}, and a person "
@@ -256,14 +296,8 @@ def _recodes_diagnosis(values: Mapping[int, float], entries: Mapping[int, Partic
     return len(pairs) == len({diagnosis for diagnosis, _ in pairs}) == len({value for _, value in pairs}) == 2
 
 
-def _share_labels(own: list[Participant]) -> None:
-    """People often fill in a label on only one of a person's rows."""
-    for name in ("diagnosis", "group", "sex", "age", "site"):
-        given = {getattr(entry, name) for entry in own} - {None}
-        if len(given) == 1:
-            for entry in own:
-                setattr(entry, name, next(iter(given)))
-    for score in dict.fromkeys(score for entry in own for score in entry.scores):
-        if len(values := {entry.scores[score] for entry in own if score in entry.scores}) == 1:
-            for entry in own:
-                entry.scores[score] = next(iter(values))
+def _by_person(entries: Sequence[Participant]) -> dict[str, list[Participant]]:
+    people = defaultdict(list)
+    for entry in entries:
+        people[entry.subject].append(entry)
+    return people

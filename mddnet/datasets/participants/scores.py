@@ -1,8 +1,9 @@
 """A table's numeric columns, under the names that ``task.target`` uses."""
 
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 
+from mddnet.datasets.participants.vocabulary import VISIT
 from mddnet.errors import UserError
 from mddnet.io.tables.format import Format
 from mddnet.io.tables.sheet import UNNAMED, Sheet, squeezed
@@ -17,6 +18,10 @@ _SCALES = {
     "moca": r"moca",
     "stai": r"stai|tai",
 }
+# The highest total of each scale's longest version. All start at 0.
+_HIGHEST = {"bdi": 63, "hdrs": 76, "phq9": 27, "gad7": 21, "madrs": 60, "mmse": 30, "moca": 30}
+_HIGHEST_OF_VERSION = {"17": 54, "21": 66}
+_OLDEST = 122
 # Statistics packages mark a missing answer with codes. The smaller ones could be real values of another measure.
 _CODES_IN_ANY_COLUMN = {-9999, -999}
 _CODES_IN_AGE = _CODES_IN_ANY_COLUMN | {-99, -9, 999, 9999}
@@ -27,6 +32,30 @@ def scale_of(name: str) -> str | None:
     """``BDI-II total`` -> ``bdi``."""
     word = squeezed(name)
     return next((scale for scale, form in _SCALES.items() if re.fullmatch(f"({form})(total|sum)?(score)?", word)), None)
+
+
+def allowed_range(column: str) -> tuple[str, int] | None:
+    """The scale's name and highest value, for a column such as ``BDI-II`` or ``mmse_baseline``, but not ``bdi_z``."""
+    for scale, highest in _HIGHEST.items():
+        form = f"({VISIT})?(?P<name>{_SCALES.get(scale, scale)})(total|sum)?(score)?({VISIT})?"
+        if found := re.fullmatch(form, squeezed(column)):
+            return found["name"].upper(), _HIGHEST_OF_VERSION.get(found["name"][-2:], highest)
+    return None
+
+
+def check_possible(sheet: Sheet, column: str, values: Mapping[int, float], is_age: bool) -> None:
+    """Stop at a value that the column's scale, or a lifetime, does not allow."""
+    if not (allowed := ("an age in years", _OLDEST) if is_age else allowed_range(sheet.origins[column])):
+        return
+    for row, value in values.items():
+        if not 0 <= value <= allowed[1]:
+            text = sheet.columns[column][row]
+            other = "set dataset.columns.age=none" if is_age else "give it another heading"
+            raise UserError(
+                f"{sheet.where(row, column=column)}: {column} is {text}, but {'the ' * (not is_age)}{allowed[0]} runs "
+                f"from 0 to {allowed[1]}. Correct it, or have it taken as missing with "
+                f"\"dataset.labels.missing=['{text}']\". If the column holds something else, {other}."
+            )
 
 
 def score_names(sheet: Sheet, skip: Collection[str], target: str | None) -> dict[str, str]:
@@ -71,13 +100,13 @@ def read_numbers(
             values[row] = value
         elif fault is None and is_ambiguous(text):
             fault = (
-                f"{sheet.where(row)}: {column} is {text!r}, which could be a fraction or thousands. "
+                f"{sheet.where(row, column=column)}: {column} is {text!r}, which could be a fraction or thousands. "
                 "Set dataset.format.decimal=comma or dataset.format.decimal=point."
             )
         elif fault is None:
             cause = "is not a number" if value is None else "looks like a code for a missing value"
             fault = (
-                f"{sheet.where(row)}: {column} is {text!r}, which {cause}. "
+                f"{sheet.where(row, column=column)}: {column} is {text!r}, which {cause}. "
                 f"Correct it, or have it taken as missing with \"dataset.labels.missing=['{text}']\"."
             )
     return values, fault

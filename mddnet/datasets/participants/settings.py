@@ -3,9 +3,10 @@
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, model_validator
+from pydantic import BeforeValidator, PositiveFloat, model_validator
 
 from mddnet.datasets.base import Dataset
+from mddnet.io.source import Source
 from mddnet.io.tables.format import Format
 from mddnet.io.tables.values import key
 from mddnet.settings import Settings
@@ -30,6 +31,7 @@ class Columns(Settings):
     sex: str | None = None
     age: str | None = None
     site: str | None = None
+    session: str | None = None
 
 
 class Labels(Settings):
@@ -56,6 +58,33 @@ class Labels(Settings):
         return self
 
 
+class Groups(Settings):
+    """Classes from a score. Each bound belongs to its class; cases lie below it on a scale such as the MMSE."""
+
+    score: str | None = None
+    case: float | None = None
+    control: float | None = None
+
+    @model_validator(mode="after")
+    def _all_or_none(self) -> Self:
+        given = [value is not None for value in (self.score, self.case, self.control)]
+        if any(given) and (not all(given) or self.case == self.control):
+            raise ValueError(
+                "give the score and two different bounds, as in dataset.groups.score=bdi dataset.groups.case=14 "
+                "dataset.groups.control=6"
+            )
+        return self
+
+    @property
+    def cases_are_high(self) -> bool:
+        return (self.case or 0) > (self.control or 0)
+
+    def diagnosis(self, value: float) -> int | None:
+        assert self.case is not None and self.control is not None
+        sign = 1 if self.cases_are_high else -1
+        return 1 if sign * value >= sign * self.case else 0 if sign * value <= sign * self.control else None
+
+
 class TableDataset(Dataset):
     """A dataset whose labels are in the user's own table."""
 
@@ -64,3 +93,25 @@ class TableDataset(Dataset):
     columns: Columns
     labels: Labels
     conflicts: Literal["stop", "first", "leave_out"]
+    sessions: Words
+    groups: Groups
+
+
+class OwnRecordings(TableDataset):
+    """The user's own table and EEG files."""
+
+    unit: Literal["V", "mV", "uV", "nV"] | None
+    reference: str | None
+    sfreq: PositiveFloat | None
+    channel_names: Words
+    prefer: Literal["file", "sidecar"] | None
+
+    def source(self, path: Path) -> Source:
+        return Source(
+            path,
+            channel_map=self.channel_map,
+            reference=self.reference,
+            unit=self.unit,
+            labels=self.channel_names,
+            sfreq=self.sfreq,
+        )

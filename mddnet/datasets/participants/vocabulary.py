@@ -1,5 +1,6 @@
 """The usual words for diagnoses, conditions and sexes."""
 
+import re
 from collections.abc import Iterable, Mapping
 
 from mddnet.io.tables.values import is_number, key
@@ -26,7 +27,17 @@ CONDITIONS = _vocabulary(
     closed="closed close ec eyes_closed eyesclosed eye_closed eyes_close closed_eyes rest_ec restec rest_closed",
     open="open eo eyes_open eyesopen eye_open eyes_opened open_eyes rest_eo resteo rest_open",
 )
+# What names a visit in an id or a heading, as a pattern.
+VISIT = (
+    r"(?:pre|post)(?:treatment|test)?|before|after|baseline|bl|intake|follow_?up\d*|fu\d*|retest"
+    r"|(?:t|tp|v|visit|ses|session|w|wk|week|day|month|run)_?\d+"
+)
 SEXES = _vocabulary(female="f female w woman women", male="m male man men")
+
+
+def bids_label(text: str) -> str:
+    """``ses-01``, ``01`` and ``1`` are the same label, since YAML reads ``01`` as a number."""
+    return key(re.sub(r"^(ses|run|task)-", "", text, flags=re.IGNORECASE))
 
 
 def meaning(text: str, usual: Mapping[str, str], own: Mapping[str, Iterable[str]]) -> str | None:

@@ -1,69 +1,49 @@
 """Recordings as they were saved. Each format has a module that opens it; ``assemble`` does the rest for all."""
 
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from mddnet.errors import RecordingError, UserError
+from mddnet.io.folders import walk
 from mddnet.io.recordings.assemble import assemble
-from mddnet.io.recordings.brainvision import brainvision_companions, open_brainvision
-from mddnet.io.recordings.edf import open_edf
-from mddnet.io.recordings.fif import fif_parts, open_fif
-from mddnet.io.recordings.files import (
-    RECORDING_SUFFIXES,
-    check_present,
-    list_by_suffix,
-    may_be_later_part,
-    suffix_of,
-)
-from mddnet.io.recordings.matlab import holds_recording, matlab_companions, open_matlab
+from mddnet.io.recordings.files import check_present
+from mddnet.io.recordings.formats import damaged, format_of, open_file, recordings_among
 from mddnet.io.recordings.matrix import load_matrix
-from mddnet.io.recordings.stored import StoredFile, Unreadable
+from mddnet.io.recordings.stored import Event, StoredChannel, StoredFile, Unreadable
 from mddnet.io.signal import Signal
 from mddnet.io.source import Source
 
-__all__ = [
-    "READER_VERSION",
-    "RECORDING_SUFFIXES",
-    "find_recordings",
-    "read_events",
-    "read_matrix",
-    "read_signal",
-    "source_files",
-]
-
 # Raise it whenever the same file would give a different Signal: it is part of cache keys.
-READER_VERSION = 2
-
-_OPENERS = {
-    ".edf": open_edf,
-    ".bdf": open_edf,
-    ".set": open_matlab,
-    ".mat": open_matlab,
-    ".vhdr": open_brainvision,
-    ".fif": open_fif,
-    ".fif.gz": open_fif,
-}
-_COMPANIONS = {".set": matlab_companions, ".vhdr": brainvision_companions, ".fif": fif_parts, ".fif.gz": fif_parts}
-_HEADER_OF = {".fdt": ".set", ".eeg": ".vhdr", ".vmrk": ".vhdr"}
+READER_VERSION = 3
 
 
-def read_signal(source: Source) -> Signal:
-    """The EEG of a source in volts, under canonical names. Any fault of the file is a RecordingError."""
+def read_signal(source: Source, used: Collection[str] | None = None) -> Signal:
+    """The EEG of a source in volts, under canonical names. Any fault of the file is a RecordingError.
+
+    A fault in one electrode costs time only if that is among those ``used``; None stands for all.
+    """
     with _explained(source.path):
-        return assemble(_open(source.path), source)
+        return assemble(_open(source), source, used)
+
+
+def read_header(source: Source) -> tuple[list[StoredChannel], list[Event], float]:
+    """A file's channels, its events in order on the clock that ``Source.spans`` uses, and its seconds."""
+    with _explained(source.path):
+        file = _open(source)
+        return list(file.channels), sorted(file.events(), key=lambda event: event.onset), file.seconds
 
 
 def read_events(source: Source) -> list[tuple[float, str]]:
-    """(onset in seconds, text) of every event in the file, in order, on the clock that ``Source.spans`` uses.
+    """(onset in seconds, text) of every event in the file.
 
     Numeric types are written as ``"1"``, BrainVision markers as ``"Stimulus/S210"``, and joins as ``"boundary"``.
     """
-    with _explained(source.path):
-        return [(event.onset, event.text) for event in sorted(_open(source.path).events(), key=lambda e: e.onset)]
+    return [(event.onset, event.text) for event in read_header(source)[1]]
 
 
 def read_matrix(source: Source) -> np.ndarray:
@@ -77,32 +57,31 @@ def source_files(source: Source) -> list[Path]:
     """The source's own file, then every other whose bytes decide its signal. All of them exist."""
     with _explained(source.path):
         check_present(source.path)
-        find = _COMPANIONS.get(suffix_of(source.path)) if source.kind == "eeg" else None
-        return [source.path, *(path for path in (find(source.path) if find else []) if path.is_file())]
+        form = format_of(source.path) if source.kind == "eeg" else None
+        return [path for path in (source.path, *(form.companions(source.path) if form else ())) if path.is_file()]
 
 
-def find_recordings(folder: Path) -> list[Path]:
-    """One path for each recording below a folder, sorted. Damaged ones are listed, so that reading can name them."""
-    paths = list_by_suffix(folder)
-    others: set[Path] = set()
-    folders_with_parts = {path.parent for path in paths if may_be_later_part(path)}
-    for path in paths:
-        with suppress(RecordingError), _explained(path):
-            if suffix_of(path) == ".mat" and not holds_recording(path):
-                others.add(path)
-            elif suffix_of(path).startswith(".fif") and path.parent in folders_with_parts:
-                others.update(path.parent / part.name for part in fif_parts(path))
-    return [path for path in paths if path not in others]
+def find_recordings(folder: Path, skip: tuple[str, ...] = ()) -> list[Path]:
+    """One path for each recording below a folder, sorted, also where several links lead to its folder."""
+    by_place: dict[tuple[Path, str], Path] = {}
+    for path in walk(folder, skip):
+        by_place.setdefault((path.parent.resolve(), path.name), path)
+    with warnings.catch_warnings(action="ignore"):
+        return sorted(recordings_among(by_place.values()))
 
 
-def _open(path: Path) -> StoredFile:
-    check_present(path)
-    suffix = suffix_of(path)
-    if suffix in _HEADER_OF:
-        raise Unreadable(f"it is only one part of a recording. Name the {_HEADER_OF[suffix]} file that goes with it.")
-    if suffix not in _OPENERS:
-        raise Unreadable(f"its format is not one of {', '.join(_OPENERS)}. Export it as EDF, or save it with MNE.")
-    return _OPENERS[suffix](path)
+def _open(source: Source) -> StoredFile:
+    file = open_file(source.path, source.sfreq)
+    if not source.labels:
+        return file
+    if len(source.labels) != len(file.channels):
+        raise Unreadable(f"it has {len(file.channels)} channels, and dataset.channel_names has {len(source.labels)}.")
+    renamed = {one.label: label for one, label in zip(file.channels, source.labels, strict=True)}
+    return replace(
+        file,
+        channels=[replace(one, label=label) for one, label in zip(file.channels, source.labels, strict=True)],
+        events=lambda: [e._replace(channels=tuple(renamed.get(c, c) for c in e.channels)) for e in file.events()],
+    )
 
 
 @contextmanager
@@ -121,8 +100,5 @@ def _explained(path: Path) -> Iterator[None]:
     except MemoryError:
         cause = "it does not fit in memory. Save the resting part as its own file."
     except Exception as error:
-        cause = (
-            f"it is truncated, damaged or not really a {suffix_of(path)} file ({type(error).__name__}). "
-            "Copy, download or export it again."
-        )
+        cause = f"{damaged(path)} ({type(error).__name__})"
     raise RecordingError(f"{path.name}: {cause}") from None

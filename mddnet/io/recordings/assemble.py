@@ -1,40 +1,47 @@
 """From an opened file of any format to a Signal."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 import numpy as np
 
 from mddnet.errors import UserError
 from mddnet.io.channels import EAR_CHANNELS, EAR_PAIRS, canonical_name, reference_name, template_positions
-from mddnet.io.recordings.gaps import continuous_spans, lost_channels, without_dropouts
+from mddnet.io.recordings.gaps import continuous_spans, kind_of_mark, lost_channels, without_dropouts, without_padding
 from mddnet.io.recordings.limits import check_duration, check_size
 from mddnet.io.recordings.montage import ChannelRoles, find_montage
-from mddnet.io.recordings.samples import load_samples, reading_rate
-from mddnet.io.recordings.stored import StoredFile, Unreadable
+from mddnet.io.recordings.samples import load_samples, reading_rate, sample_range
+from mddnet.io.recordings.stored import Event, StoredFile, Unreadable
 from mddnet.io.recordings.units import VOLTS, amplitudes, settle_units, volts_per
 from mddnet.io.signal import Signal
 from mddnet.io.source import Source
 
 
-def assemble(file: StoredFile, source: Source) -> Signal:
+def assemble(file: StoredFile, source: Source, used: Collection[str] | None = None) -> Signal:
     check_duration(file.seconds)
     montage = find_montage(file.channels, source.channel_map)
     names, eeg_rows = list(montage.electrodes), list(montage.electrodes.values())
     rates = [file.channels[row].sfreq for row in eeg_rows]
     sfreq = reading_rate(max(rates))
-    spans = continuous_spans(file.seconds, file.events(), source.spans)
+    events = [*file.events(), *source.marks]
+    spans = continuous_spans(file.seconds, events, source.spans)
     n_samples = sum(stop - start for start, stop in spans) * sfreq
     if n_samples < 2:
         raise Unreadable(
             f"none of its {file.seconds:g} s is both wanted and free of BAD marks. Check its events and annotations."
         )
     check_size(len(names), n_samples)
+    fastest = [row for row, rate in zip(eeg_rows, rates, strict=True) if rate == max(rates)]
+    spans = without_padding(file, fastest, spans, events)
 
     # The spare row makes room for an absent reference without copying the whole array.
     rows = [*eeg_rows, None, *montage.eog]
     data, stretches = load_samples(file, rows, spans, sfreq)
     eeg, eog = data[: len(names)], data[len(names) + 1 :]
+    _blank_marked(eeg, [file.channels[row].label for row in eeg_rows], events, spans, sfreq)
     lost = lost_channels(eeg, sfreq)
+    if used is not None:
+        needed = np.array([name in used or any(name in pair for pair in EAR_PAIRS) for name in names])
+        lost |= ~needed & [(~np.isfinite(row) & np.isfinite(eeg[needed.argmax()])).any() for row in eeg]
     eeg[lost] = 0
     stretches = without_dropouts(eeg, stretches, sfreq)
     if not stretches:
@@ -50,7 +57,17 @@ def assemble(file: StoredFile, source: Source) -> Signal:
     bad = _marked_bad(file, source, montage) | {name for name, is_lost in zip(names, lost, strict=True) if is_lost}
     notes = [*file.notes, *montage.notes, *unit_notes]
     if lost.any():
-        notes.append(f"Too many samples are missing from {', '.join(np.array(names)[lost])}: marked as bad.")
+        notes.append(
+            f"Samples are missing or marked BAD in {', '.join(np.array(names)[lost])}: taken as bad throughout."
+        )
+    if montage.reference and (stated := reference_name(source.reference or "")) not in (
+        None,
+        montage.reference,
+        reference,
+    ):
+        notes.append(
+            f"Its reference is {montage.reference} by its labels, which were believed, and {stated} by the dataset."
+        )
     if reference is not None and reference not in ("linked_ears", "average", *names):
         names.append(reference)
     scalp_rates = [rate for name, rate in zip(names, rates, strict=False) if name not in EAR_CHANNELS]
@@ -71,7 +88,24 @@ def assemble(file: StoredFile, source: Source) -> Signal:
             "month": file.month,
         },
         notes=tuple(notes),
+        spans=tuple(spans),
+        unknown_labels=tuple(montage.unknown),
     )
+
+
+def _blank_marked(
+    eeg: np.ndarray, labels: Sequence[str], events: Sequence[Event], spans: Sequence[tuple[float, float]], sfreq: float
+) -> None:
+    """Put NaN where single channels are marked BAD. ``eeg`` is (labels, samples), with the spans end to end."""
+    bounds = [sample_range(span, sfreq) for span in spans]
+    offsets = np.cumsum([0, *(stop - start for start, stop in bounds)])
+    for event in events:
+        if event.channels and kind_of_mark(event.text) == "BAD":
+            rows = [row for row, label in enumerate(labels) if label in event.channels]
+            first, last = sample_range((event.onset, event.onset + event.duration), sfreq)
+            for offset, (start, stop) in zip(offsets, bounds, strict=False):
+                inside = np.clip([first, max(last, first + 1)], start, stop) - start + offset
+                eeg[rows, inside[0] : inside[1]] = np.nan
 
 
 def _to_volts(
@@ -101,13 +135,11 @@ def _reference(
     stretches: Sequence[tuple[int, int]],
     sfreq: float,
 ) -> str | None:
-    """The labels decide, then the dataset, then the header. The samples can overrule an electrode or an unknown."""
+    """The labels decide, then the dataset, then the header. The samples overrule all three."""
     if source.reference and not reference_name(source.reference):
         raise UserError(f"The reference {source.reference!r} is not an electrode's name, linked_ears or average.")
     stated = montage.reference or reference_name(source.reference or file.reference or "")
     reference = stated or ("Cz" if montage.egi else None)
-    if reference in ("linked_ears", "average"):
-        return reference
     start, stop = max(stretches, key=lambda stretch: stretch[1] - stretch[0])
     changes = np.diff(eeg[:, start : min(stop, start + round(30 * sfreq))].astype(float))
     if not changes.size:

@@ -11,13 +11,14 @@ from pathlib import Path, PureWindowsPath
 
 import numpy as np
 
-from mddnet.io.recordings.files import check_present, companion
+from mddnet.io.recordings.files import check_present, companion, no_samples
 from mddnet.io.recordings.stored import (
     Event,
     Fetch,
     StoredChannel,
     StoredFile,
     Unreadable,
+    array_fetch,
     binary_fetch,
     decode,
     epoch_joins,
@@ -41,19 +42,20 @@ def open_brainvision(path: Path) -> StoredFile:
         raise Unreadable("it holds spectra, not a recording. Export the continuous EEG.")
     data_path, marker_path = _companions(path, common)
     if data_path is None:
-        raise Unreadable(f"its samples are missing. Put its .eeg file beside it, named {path.stem}.eeg.")
+        raise no_samples(path, ".eeg", common.get("datafile", ""))
     check_present(data_path)
 
-    sfreq = _rate(float(common["samplinginterval"]))
-    entries = [_fields(header["channel infos"][f"ch{n + 1}"], 4) for n in range(int(common["numberofchannels"]))]
+    sfreq = _rate(float(common["samplinginterval"].replace(",", ".")))
+    entries = [_channel(header["channel infos"][f"ch{n + 1}"]) for n in range(int(common["numberofchannels"]))]
     resolutions = np.array([float(resolution or 1) for _, _, resolution, _ in entries])
     is_text = common.get("dataformat", "BINARY").upper() == "ASCII"
     fetch_stored, n_samples = (_text_samples if is_text else _binary_samples)(data_path, header, len(entries))
 
     markers = _markers(marker_path) if marker_path else []
+    label_of = {str(number): (entry[0],) for number, entry in enumerate(entries, 1)}
     events = [
-        Event((at - 1) / sfreq, (_finite(size) or 0) / sfreq, f"{kind}/{text}")
-        for kind, text, position, size, _, _ in markers
+        Event((at - 1) / sfreq, (_finite(size) or 0) / sfreq, f"{kind}/{text}", label_of.get(channel, ()))
+        for kind, text, position, size, channel, _ in markers
         if (at := _finite(position)) is not None
     ]
     # The header seldom states a length, so a cut between two samples shows only in the markers.
@@ -92,7 +94,7 @@ def _companions(path: Path, common: dict[str, str]) -> tuple[Path | None, Path |
     return companion(path, suffixes, named), companion(path, (".vmrk",), common.get("markerfile", ""))
 
 
-def _entries(path: Path) -> Iterator[tuple[str, str, str]]:
+def ini_entries(path: Path) -> Iterator[tuple[str, str, str]]:
     """Lower-case section, lower-case key and value. Recorders append free text, which configparser would refuse."""
     section = ""
     for line in map(str.strip, decode(path.read_bytes()).splitlines()):
@@ -105,7 +107,7 @@ def _entries(path: Path) -> Iterator[tuple[str, str, str]]:
 
 def _sections(path: Path) -> _Sections:
     sections: _Sections = {}
-    for section, key, value in _entries(path):
+    for section, key, value in ini_entries(path):
         sections.setdefault(section, {})[key] = value
     return sections
 
@@ -114,7 +116,7 @@ def _markers(path: Path) -> list[list[str]]:
     """Type, description, position, size, channel and date of every marker, even if two share a number."""
     if not path.exists() or path.stat().st_size:  # An empty file just holds no markers.
         check_present(path)
-    return [_fields(value, 6) for section, _, value in _entries(path) if section == "marker infos"]
+    return [_fields(value, 6) for section, _, value in ini_entries(path) if section == "marker infos"]
 
 
 def _finite(text: str) -> float | None:
@@ -127,6 +129,14 @@ def _finite(text: str) -> float | None:
 
 def _fields(line: str, count: int) -> list[str]:
     return [field.strip().replace(r"\1", ",") for field in (line.split(",") + [""] * count)[:count]]
+
+
+def _channel(line: str) -> list[str]:
+    """Label, reference, resolution and unit. A decimal comma splits the resolution in two."""
+    label, reference, resolution, unit, fifth = _fields(line, 5)
+    if resolution.isdecimal() and _finite(unit) is not None:
+        resolution, unit = f"{resolution}.{unit}", fifth
+    return [label, reference, resolution.replace(",", "."), unit]
 
 
 def _rate(microseconds: float) -> float:
@@ -176,4 +186,4 @@ def _text_samples(path: Path, header: _Sections, n_channels: int) -> tuple[Fetch
     data = values.T if _is_multiplexed(header) else values
     if len(data) != n_channels or data.shape[1] < int(header["common infos"].get("datapoints") or 0):
         raise Unreadable(f"{path.name} is truncated or belongs to another header. Copy or export it again.")
-    return (lambda rows, start, stop: data[list(rows), start:stop]), data.shape[1]
+    return array_fetch(data), data.shape[1]

@@ -21,6 +21,8 @@ _SIGNAL_FIELDS = {
 _ANNOTATION_LABELS = ("EDF Annotations", "BDF Annotations")
 _TIMED_TEXTS = re.compile(rb"([+-]\d+(?:\.\d*)?)(?:\x15(\d+(?:\.\d*)?))?\x14([^\x00]*)")
 _BLOCK_BYTES = 16_000_000
+# A recorder that is stopped may count a last record that it never writes. A file that lacks more was cut.
+_LOST_SECONDS, _LOST_SHARE = 2, 0.1
 
 
 @dataclass(frozen=True)
@@ -96,7 +98,9 @@ def open_edf(path: Path) -> StoredFile:
 def _read_header(path: Path) -> tuple[bytes, dict[str, list[bytes]]]:
     with path.open("rb") as file:
         head = file.read(256)
-        if head[:8].strip(b" \0") != b"0" and not head.startswith(b"\xff"):
+        # Some writers put a date where the version belongs, so the sizes may vouch for the file instead.
+        is_sized = all(_content(field).isdigit() for field in (head[184:192], head[252:256]))
+        if head[:8].strip(b" \0") != b"0" and not head.startswith(b"\xff") and not is_sized:
             raise Unreadable("it does not begin like an EDF or BDF file. Download or export it again.")
         if len(head) < 256:
             raise truncated("its header", len(head), 256)
@@ -127,12 +131,20 @@ def _find_records(path: Path, head: bytes, per_record: np.ndarray) -> tuple[_Rec
     if offset < padded < size and (size - offset) % record_size and not (size - padded) % record_size:
         offset = padded
     stated, present = int(_number(head[236:244], "number of records")), (size - offset) // record_size
-    if stated > present:
-        raise truncated("the file", size, offset + stated * record_size)
+    notes: tuple[str, ...] = ()
+    if (lost := stated - present) > 0:
+        if lost > _LOST_SHARE * stated or (lost > 1 and lost * seconds > _LOST_SECONDS):
+            raise truncated("the file", size, offset + stated * record_size)
+        notes = (
+            f"The file ends {lost * seconds:g} s before the length in its header, and was read as far as it goes.",
+        )
     # A recorder writes -1 (some write 0) until it closes the file.
-    count = stated if stated > 0 else present
-    notes = (f"The file runs {(present - count) * seconds:g} s past the length in its header; that part was not read.",)
-    return _Records(path, offset, count, seconds, edges, sample_bytes), notes if present > count else ()
+    count = min(stated, present) if stated > 0 else present
+    if present > count:
+        notes = (
+            f"The file runs {(present - count) * seconds:g} s past the length in its header; that part was not read.",
+        )
+    return _Records(path, offset, count, seconds, edges, sample_bytes), notes
 
 
 def _number(raw: bytes, name: str) -> float:

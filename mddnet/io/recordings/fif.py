@@ -1,13 +1,11 @@
 """MNE's own format, whole or split into parts."""
 
 import gzip
-from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from mddnet.io.recordings.stored import Event, StoredChannel, StoredFile, Unreadable, month_of
+from mddnet.io.recordings.stored import StoredFile, Unreadable
+from mddnet.io.recordings.vendors import from_raw
 
 _LAST_TAG_BYTES = 16
 
@@ -16,25 +14,7 @@ def open_fif(path: Path) -> StoredFile:
     raw = _read_raw(path)
     for part in filter(None, raw.filenames):
         _check_complete(Path(part))
-    info = raw.info
-    channels = [
-        StoredChannel(label, float(info["sfreq"]), 1.0, is_bad=label in info["bads"], is_eog=kind == "eog")
-        for label, kind in zip(raw.ch_names, raw.get_channel_types(), strict=True)
-    ]
-
-    def fetch(rows: Sequence[int], start: int, stop: int) -> np.ndarray:
-        return raw.get_data(picks=list(rows), start=start, stop=stop, verbose="error")
-
-    def events() -> list[Event]:
-        marks = raw.annotations
-        return [
-            Event(float(onset - raw.first_time), float(duration), str(text))
-            for onset, duration, text in zip(marks.onset, marks.duration, marks.description, strict=True)
-        ]
-
-    start = info["meas_date"]
-    month = month_of(start.year, start.month) if start else None
-    return StoredFile(channels, float(raw.n_times / info["sfreq"]), fetch, events, month)
+    return from_raw(raw, raw.get_channel_types())
 
 
 def fif_parts(path: Path) -> list[Path]:

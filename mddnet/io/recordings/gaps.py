@@ -1,15 +1,17 @@
 """Where a recording is continuous."""
 
+import math
 import re
 from collections.abc import Sequence
 
 import numpy as np
 
-from mddnet.io.recordings.stored import Event
+from mddnet.io.recordings.stored import Event, StoredFile
 
 # BrainVision puts a marker's type in front: "Comment/boundary", "boundary/", "Bad Interval/Userdefined".
 _JOIN = re.compile(r"(^|/)(boundary($|/)|edge boundary$|new segment|dc correction)", re.IGNORECASE)
 _BAD = re.compile(r"(^|/)bad", re.IGNORECASE)
+_PADDING_SECONDS = 10
 _FROZEN_SECONDS = 0.5
 # A channel that alone lacks samples in this share of the seconds is given up, rather than the time.
 _LOST_SHARE = 0.2
@@ -27,8 +29,8 @@ def continuous_spans(
     # The duration of a join is that of what was removed there.
     holes = sorted(
         (onset, onset if kind == "boundary" else onset + max(duration, 0))
-        for onset, duration, text in events
-        if (kind := kind_of_mark(text))
+        for onset, duration, text, channels in events
+        if (kind := kind_of_mark(text)) and not (channels and kind == "BAD")
     )
     pieces = []
     position = 0.0
@@ -41,6 +43,28 @@ def continuous_spans(
         pieces.append((position, stop))
         position = max(position, stop)
     return [(start, stop) for start, stop in pieces if stop > start]
+
+
+def without_padding(
+    file: StoredFile, rows: Sequence[int], spans: Sequence[tuple[float, float]], events: Sequence[Event]
+) -> list[tuple[float, float]]:
+    """Without the standstill that fills up the last record before a pause or the end, however short it is.
+
+    It is found in the stored samples, since resampling would smear its edge. ``rows`` share a rate.
+    """
+    sfreq = file.channels[rows[0]].sfreq
+    ends = {file.seconds, *(event.onset for event in events if kind_of_mark(event.text) == "boundary")}
+    trimmed = []
+    for start, stop in spans:
+        first, last = math.ceil(max(start, stop - _PADDING_SECONDS) * sfreq), math.floor(stop * sfreq + 0.1)
+        if stop in ends and last - first > 1:
+            tail = file.fetch(rows, first, last)
+            still = int(np.cumprod((tail == tail[:, -1:]).all(axis=0)[::-1]).sum())
+            # One sample alone is padding if it is the same in every channel.
+            if still < tail.shape[1] and (still > 1 or (len(rows) > 2 and np.ptp(tail[:, -1]) == 0)):
+                stop = (last - still) / sfreq
+        trimmed.append((start, stop))
+    return trimmed
 
 
 def lost_channels(data: np.ndarray, sfreq: float) -> np.ndarray:

@@ -9,14 +9,17 @@ from typing import Any
 import numpy as np
 
 from mddnet.io.channels import EGI_SITES
-from mddnet.io.recordings.files import check_present, companion
+from mddnet.io.recordings.files import check_present, companion, no_samples
+from mddnet.io.recordings.plain import bare_samples, check_rate, is_long
 from mddnet.io.recordings.stored import (
     Event,
     Fetch,
     StoredChannel,
     StoredFile,
     Unreadable,
+    array_fetch,
     binary_fetch,
+    channel_kinds,
     epoch_joins,
     mismatched,
     truncated,
@@ -25,26 +28,56 @@ from mddnet.io.recordings.units import VOLTS
 
 _HEADER_FIELDS = ("nbchan", "pnts", "trials", "srate", "chanlocs", "event", "ref")
 _LARGE_FIELDS = ("data", "icaact", "times", "urevent", "epoch")
+_RATE_NAMES = ("fs", "srate", "sfreq", "fsample", "samplingrate", "samplerate", "samplingfrequency")
+_LABEL_NAMES = ("labels", "label", "channels", "chnames", "channelnames", "channellabels", "chanlabels")
 _NUMERIC_BOUNDARY = "-99"
 _HEADER_BYTES = 128
 _BYTE_ORDERS = {b"\x00\x01IM": "<", b"\x01\x00MI": ">"}
 
 
-def open_matlab(path: Path) -> StoredFile:
+def open_matlab(path: Path, sfreq: float | None = None) -> StoredFile:
     variables = _variables(path)
     if _is_eeglab(variables):
         return _open_eeglab(path, variables)
     if name := _egi_variable(variables):
         return _open_egi(path, name, variables[name][0])
+    if len(names := _sample_matrices(variables)) == 1:
+        return _open_matrix(path, names[0], variables, sfreq)
     raise Unreadable(
-        "it holds neither an EEGLAB dataset (a struct EEG) nor an EGI export (sensors by samples, with samplingRate). "
-        "Save it from EEGLAB, or export it as EDF."
+        "it holds neither an EEGLAB dataset (a struct EEG) nor an EGI export (sensors by samples, with samplingRate), "
+        f"and {len(names)} matrices of samples where one is needed. Save it from EEGLAB, or export it as EDF."
     )
 
 
 def holds_recording(path: Path) -> bool:
+    """A struct may be another toolbox's recording, which is then refused by name."""
     variables = _variables(path)
-    return _is_eeglab(variables) or _egi_variable(variables) is not None
+    has_struct = any(kind == "struct" for _, kind in variables.values())
+    return has_struct or _is_eeglab(variables) or bool(_egi_variable(variables) or _sample_matrices(variables))
+
+
+def _sample_matrices(variables: dict[str, Any]) -> list[str]:
+    return [
+        name
+        for name, (shape, kind) in variables.items()
+        if len(shape) == 2 and kind not in ("char", "cell", "struct") and min(shape) > 1 and is_long(shape)
+    ]
+
+
+def _open_matrix(path: Path, name: str, variables: dict[str, Any], sfreq: float | None) -> StoredFile:
+    """The longer axis is time. A rate and labels under their usual names are taken."""
+    rate, labels = (
+        next((one for one in variables if one.lower().replace("_", "") in usual), "")
+        for usual in (_RATE_NAMES, _LABEL_NAMES)
+    )
+    values = _load(path, [one for one in (name, rate, labels) if one])
+    data = np.asarray(values[name])
+    data = data.T if data.shape[0] > data.shape[1] else data
+    texts = [_text(label) for label in np.ravel(values[labels])] if labels else []
+    own = _scalar(np.asarray(values.get(rate, np.nan)))
+    if own and sfreq:
+        check_rate(sfreq, own, "dataset.sfreq")
+    return bare_samples(data, texts if len(texts) == len(data) else [], own or sfreq)
 
 
 def matlab_companions(path: Path) -> list[Path]:
@@ -140,17 +173,14 @@ def _open_eeglab(path: Path, variables: dict[str, Any]) -> StoredFile:
     eeg = _eeglab_fields(path, variables, _HEADER_FIELDS)
     sfreq, trials, per_trial = float(eeg["srate"]), int(eeg.get("trials", 1)), int(eeg["pnts"])
     shape = int(eeg["nbchan"]), trials * per_trial
-    labels = [_text(label) for label in _column(eeg.get("chanlocs"), "labels")]
+    labels = [_text(label) for label in _column(eeg.get("chanlocs"), "labels")] or [""] * shape[0]
     if len(labels) != shape[0]:
         raise Unreadable(
             f"it has {shape[0]} channels and {len(labels)} channel labels. Load the channel locations in EEGLAB "
             "and save it again."
         )
-    kinds = [_text(kind).upper() for kind in _column(eeg["chanlocs"], "type")] or [""] * len(labels)
-    channels = [
-        StoredChannel(label, sfreq, VOLTS["uV"], is_eog="EOG" in kind)
-        for label, kind in zip(labels, kinds, strict=True)
-    ]
+    kinds = channel_kinds([_text(kind) for kind in _column(eeg.get("chanlocs"), "type")] or [""] * len(labels))
+    channels = [StoredChannel(label, sfreq, VOLTS["uV"], kind=kind) for label, kind in zip(labels, kinds, strict=True)]
 
     @cache
     def samples() -> Fetch:
@@ -177,7 +207,7 @@ def _data_file(path: Path, named: str) -> Path | None:
 def _external_samples(path: Path, named: str, shape: tuple[int, int]) -> Fetch:
     data_path = _data_file(path, named)
     if data_path is None:
-        raise Unreadable(f"its samples are missing. Put its .fdt file beside it, named {path.stem}.fdt.")
+        raise no_samples(path, ".fdt", named)
     check_present(data_path)
     size, expected = data_path.stat().st_size, 4 * shape[0] * shape[1]
     if size < expected:
@@ -192,7 +222,7 @@ def _inline_samples(values: Any, shape: tuple[int, int]) -> Fetch:
     if data.size != shape[0] * shape[1] or (shape[0] > 1 and len(data) != shape[0]):
         raise Unreadable("its samples do not have the shape that its header gives. Save it from EEGLAB again.")
     data = data.reshape(shape, order="F")  # Epochs, on the last axis, go end to end.
-    return lambda rows, start, stop: data[list(rows), start:stop]
+    return array_fetch(data)
 
 
 def _events(array: Any, sfreq: float) -> list[Event]:

@@ -9,7 +9,8 @@ from mddnet.errors import UserError
 from mddnet.io.channels import EAR_CHANNELS, Derivation, is_eog, parse_label, reference_name, split_label
 from mddnet.io.recordings.stored import StoredChannel, Unreadable
 
-_MAP_ADVICE = "Name the electrodes in dataset.channel_map, as in {'Ch 1': Fp1}."
+_MAP_ADVICE = """Name the electrodes, as in "dataset.channel_map={'Ch 1': Fp1, 'Ch 2': Fp2}"."""
+_NO_ELECTRODE = re.compile(r"E[CK]G|EMG|STATUS|TRIG|^STI|MARK|EVENT|PHOTIC|RESP|PULSE|SPO2|^TIME", re.IGNORECASE)
 _NOT_ELECTRODES = (None, "linked_ears", "average")
 # A file with this many referential channels is usable, however many bipolar ones it also holds.
 _FULL_MONTAGE = 16
@@ -17,48 +18,65 @@ _FULL_MONTAGE = 16
 
 @dataclass(frozen=True)
 class ChannelRoles:
-    """``electrodes`` and ``eog`` hold indices into the file's channels; ``egi`` says that it numbers an EGI net."""
+    """``electrodes`` and ``eog`` hold indices into the file's channels; ``egi`` says that it numbers an EGI net.
+
+    ``unknown`` has the labels that were neither recognised nor declared to be something else.
+    """
 
     electrodes: dict[str, int]
     eog: list[int]
     reference: str | None
     egi: bool
     notes: list[str]
+    unknown: list[str]
 
 
 def find_montage(channels: Sequence[StoredChannel], channel_map: Mapping[str, str]) -> ChannelRoles:
     labels = [channel.label for channel in channels]
+    if not any(labels):
+        raise Unreadable(
+            f"its {len(labels)} channels have no labels. List them in order in dataset.channel_names=[...]."
+        )
     stems = [split_label(label)[0] for label in labels]
+    # Net Station's EDF export drops the E. Only its name for the reference tells those numbers from any amplifier's.
+    by_number = not {"VREF", "VERTEX REFERENCE"}.isdisjoint(stems)
+    stems = [f"E{stem}" if by_number and stem.isdecimal() else stem for stem in stems]
     sensors = {int(stem[1:]) for stem in stems if re.fullmatch(r"E\d{1,3}", stem)}
     # BioSemi's A1..A32, B1..: there A1, C3 and F4 are sockets, not the electrodes of those names.
     in_banks = {"A3", "A4", "A5"} <= set(stems)
     net = None if in_banks else _egi_net(sensors)
-    targets = _map_targets(labels, channel_map)
+    targets = map_targets(labels, channel_map)
 
     found: dict[int, Derivation] = {}
-    eog = []
-    for index, (channel, target) in enumerate(zip(channels, targets, strict=True)):
+    eog, unknown = [], []
+    for index, (channel, stem, target) in enumerate(zip(channels, stems, targets, strict=True)):
         if target is not None:
             derivation, eye = parse_label(target), is_eog(target)
-        elif channel.is_eog or is_eog(channel.label) or (stems[index] in ("E1", "E2") and sensors <= {1, 2}):
+        elif channel.kind:
+            derivation, eye = None, channel.kind == "eog"
+        elif is_eog(channel.label) or (stem in ("E1", "E2") and sensors <= {1, 2}):
             derivation, eye = None, True
         else:
-            is_socket = in_banks and re.fullmatch(r"[A-H]\d+", stems[index])
-            derivation, eye = None if is_socket else parse_label(channel.label, net), False
+            is_socket, is_sensor = in_banks and re.fullmatch(r"[A-H]\d+", stem), re.fullmatch(r"E\d{1,3}", stem)
+            label = stem if by_number and is_sensor else channel.label
+            derivation, eye = None if is_socket else parse_label(label, net), False
+            if not (derivation or (net and is_sensor) or _NO_ELECTRODE.search(label) or not label):
+                unknown.append(label)
         if eye:
             eog.append(index)
         elif derivation:
             found[index] = derivation._replace(reference=derivation.reference or reference_name(channel.reference, net))
 
-    if all(derivation.electrode in EAR_CHANNELS for derivation in found.values()) or (
-        len(sensors) > 2 and net is None and len(found) < 2
-    ):
+    scalp = [derivation for derivation in found.values() if derivation.electrode not in EAR_CHANNELS]
+    if not scalp or (len(scalp) == 1 and len(unknown) > 1):
         raise Unreadable(f"its channel labels ({_some(labels)}) do not say where the electrodes were. {_MAP_ADVICE}")
     kept = _without_bipolar(found, labels)
     reference, notes = _common_reference(kept)
+    if not any(targets[index] is None and re.fullmatch(r"E\d+", stems[index]) for index in kept):
+        net = None  # The user has named them all.
     if net in (64, 256):
         notes.append(f"The labels were read as an EGI HydroCel {net} net, of which only the 10-20 sites are used.")
-    return ChannelRoles(_one_label_each(kept, labels), eog, reference, net is not None, notes)
+    return ChannelRoles(_one_label_each(kept, labels), eog, reference, net is not None, notes, unknown)
 
 
 def _egi_net(sensors: set[int]) -> int | None:
@@ -71,7 +89,7 @@ def _egi_net(sensors: set[int]) -> int | None:
     return 64 if 60 <= highest <= 65 else None
 
 
-def _map_targets(labels: Sequence[str], channel_map: Mapping[str, str]) -> list[str | None]:
+def map_targets(labels: Sequence[str], channel_map: Mapping[str, str]) -> list[str | None]:
     for label, target in channel_map.items():
         if not (parse_label(target) or is_eog(target) or target.lower() == "ignore"):
             raise UserError(

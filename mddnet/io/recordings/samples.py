@@ -31,7 +31,7 @@ def load_samples(
     for position, row in enumerate(rows):
         if row is not None:
             by_rate.setdefault(file.channels[row].sfreq, {})[position] = row
-    bounds = [_sample_range(span, sfreq) for span in spans]
+    bounds = [sample_range(span, sfreq) for span in spans]
     data = np.zeros((len(rows), sum(stop - start for start, stop in bounds)), np.float32)
     # Most formats must read every channel to get at one.
     step = max(1, int(_BLOCK_VALUES * sfreq / sum(channel.sfreq for channel in file.channels)))
@@ -48,7 +48,7 @@ def load_samples(
     return data, stretches
 
 
-def _sample_range(span: tuple[float, float], sfreq: float) -> tuple[int, int]:
+def sample_range(span: tuple[float, float], sfreq: float) -> tuple[int, int]:
     """The samples whose times lie in [start, stop), allowing for onsets that were rounded when stored."""
     return math.ceil(span[0] * sfreq - 0.1), math.ceil(span[1] * sfreq - 0.1)
 
@@ -67,7 +67,7 @@ def _block(
     # Starting on a multiple of `down` puts the output on the same grid in every block.
     start = (first * down // up - reach) // down * down
     stop = last * down // up + reach
-    span_start, span_stop = _sample_range(span, stored_sfreq)
+    span_start, span_stop = sample_range(span, stored_sfreq)
     if span_stop <= span_start:
         return np.full((len(rows), last - first), np.nan)
     inside = max(start, span_start), min(stop, span_stop)

@@ -1,10 +1,11 @@
 """What every format's reader returns: a file's header, and a way to fetch its samples."""
 
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -14,22 +15,44 @@ class Unreadable(Exception):
 
 
 class Event(NamedTuple):
-    """Seconds count stored samples from the first, so a pause in the recording takes no time."""
+    """Seconds count stored samples from the first, so a pause in the recording takes no time.
+
+    ``channels`` has the labels that it is about, if it is not about all.
+    """
 
     onset: float
     duration: float
     text: str
+    channels: tuple[str, ...] = ()
+
+
+ChannelKind = Literal["eog", "other"] | None
+_NOT_EEG = re.compile(
+    r"e[ck]g|emg|misc|trig|stim|status|resp|gsr|eda|ppg|temp|bio|audio|pd|pupil|eyegaze|sysclock|adc|dac|other"
+    r"|ecog|seeg|dbs|mag|grad|meg|acc|gyro"
+)
+
+
+def channel_kinds(types: Sequence[str]) -> list[ChannelKind]:
+    """From types as MNE, EEGLAB or BIDS spell them. Where all are ``misc``, MNE's default, nobody declared them."""
+    words = [text.strip().lower() for text in types]
+    if set(words) <= {"misc", "stim", "trig"}:
+        return [None] * len(words)
+    return ["eog" if "eog" in word else "other" if _NOT_EEG.match(word) else None for word in words]
 
 
 @dataclass(frozen=True)
 class StoredChannel:
-    """``volts`` is the size of the channel's unit, or None. ``reference`` is for formats that store it apart."""
+    """``volts`` is the size of the channel's unit, or None. ``reference`` is for formats that store it apart.
+
+    ``kind`` is its declared type, if that is not EEG. Writers call everything EEG unless told, so that says nothing.
+    """
 
     label: str
     sfreq: float
     volts: float | None
     is_bad: bool = False
-    is_eog: bool = False
+    kind: ChannelKind = None
     reference: str = ""
 
 
@@ -102,3 +125,8 @@ def binary_fetch(path: Path, dtype: str, shape: tuple[int, int], multiplexed: bo
         )
 
     return fetch
+
+
+def array_fetch(data: np.ndarray) -> Fetch:
+    """Fetch from (channels, samples) in memory."""
+    return lambda rows, start, stop: data[list(rows), start:stop]

@@ -4,10 +4,11 @@ import os
 import re
 import unicodedata
 from collections import defaultdict
-from collections.abc import Collection
+from collections.abc import Sequence
 from pathlib import Path, PurePosixPath
 
-from mddnet.io.folders import walk
+from mddnet.io.folders import is_bundle
+from mddnet.io.recordings.formats import EXPORT_SUFFIXES
 
 Parts = tuple[str, ...]
 
@@ -19,9 +20,8 @@ def _folded(path: PurePosixPath | Path) -> Parts:
 class FileFinder:
     """Tries a cell as written; then in any case, without its extension, and with the folder moved."""
 
-    def __init__(self, root: Path, table_folder: Path, suffixes: Collection[str]) -> None:
-        self._bases = (root, table_folder)
-        self.files = [path for path in walk(root) if path.name.lower().endswith(tuple(suffixes))]
+    def __init__(self, root: Path, table_folder: Path, files: Sequence[Path]) -> None:
+        self._bases, self.files = (root, table_folder), files
         self._by_name: dict[str, list[tuple[Parts, Path]]] = defaultdict(list)
         for path in self.files:
             *folders, name = _folded(path.relative_to(root))
@@ -35,7 +35,8 @@ class FileFinder:
     def exact(self, cell: str) -> Path | None:
         path = os.path.expanduser(self.written(cell))  # noqa: PTH111 (pathlib raises on an unknown ~user)
         # os.path, since pathlib raises on a cell that is too long to be a name.
-        return next((base / path for base in self._bases if os.path.isfile(base / path)), None)  # noqa: PTH113
+        present = [base / path for base in self._bases if os.path.exists(base / path)]  # noqa: PTH110
+        return next((one for one in present if one.is_file() or is_bundle(one)), None)
 
     def similar(self, cell: str) -> list[Path]:
         """The files that fit best. Folders named in both must agree: ``mdd/1.edf`` is never ``hc/1.edf``."""
@@ -49,5 +50,5 @@ class FileFinder:
             if parts[-shared:] == actual[-shared:] and (
                 elsewhere or lost == _folded(self._bases[0])[-len(lost) :] or not lost
             ):
-                fits[shared, len(parts) == len(actual)].append(path)
+                fits[shared, len(parts) == len(actual), path.name.lower().endswith(EXPORT_SUFFIXES)].append(path)
         return fits[max(fits)] if fits else []

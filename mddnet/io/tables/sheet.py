@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 
@@ -21,6 +21,7 @@ ROLES = {
     "sex": "sex gender",
     "age": "age ageyears",
     "site": "site centre center",
+    "session": "session sessionid ses visit visitid timepoint",
 }
 
 
@@ -35,6 +36,7 @@ class Sheet:
     Attributes:
         numbers: Each row's number as an editor shows it.
         origins: Column name -> its name before repeats were numbered.
+        places: In a sheet that was joined from several, the file and row of each (column, index).
     """
 
     path: Path
@@ -44,8 +46,11 @@ class Sheet:
     header_row: int
     delimiter: str | None
     notes: tuple[str, ...]
+    places: Mapping[tuple[str, int], str] = field(default_factory=dict)
 
-    def where(self, *indices: int) -> str:
+    def where(self, *indices: int, column: str | None = None) -> str:
+        if column and indices and all((column, index) in self.places for index in indices):
+            return " and ".join(self.places[column, index] for index in indices)
         rows = " and ".join(str(self.numbers[index]) for index in indices) or self.header_row
         return f"{self.path}, row{'s' * (len(indices) > 1)} {rows}"
 
