@@ -43,7 +43,7 @@ def test_a_real_file_gives_the_samples_that_mne_does(name):
     columns = np.concatenate(
         [np.arange(*np.round(np.multiply(span, signal.sfreq)).astype(int)) for span in signal.spans]
     )
-    sites = {"test_egi.raw": {"E37": "Fp1", "E116": "O1"}, MFF: {"E22": "Fp1", "E70": "O1"}}.get(name, channel_map)
+    sites = {"test_egi.raw": {"E37": "Fp1", "E116": "O1"}, MFF: {"E37": "Fp1", "E116": "O1"}}.get(name, channel_map)
     sites = sites or {label: canonical_name(label) for label in raw.ch_names if canonical_name(label)}
     assert len(sites) > 1 and not signal.bad_channels
     skipped = sum(mark["duration"] for mark in raw.annotations if mark["description"].startswith("BAD"))
