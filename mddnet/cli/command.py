@@ -9,30 +9,37 @@ import sys
 from argparse import ArgumentParser, Namespace
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from copy import deepcopy
 from functools import cached_property
+from importlib import metadata
 from pathlib import Path
 from string import Template
-from typing import NoReturn
+from typing import NoReturn, cast
 
 import yaml
 from hydra import version
+from hydra._internal.callbacks import Callbacks
 from hydra._internal.config_loader_impl import ConfigLoaderImpl
 from hydra._internal.hydra import Hydra
 from hydra._internal.utils import create_config_search_path, get_args_parser
 from hydra.core.config_search_path import SearchPathQuery
+from hydra.core.config_store import ConfigStore
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import Override
+from hydra.core.plugins import Plugins
 from hydra.core.utils import JobRuntime
 from hydra.errors import HydraException, MissingConfigException
-from hydra.types import RunMode
+from hydra.types import HydraContext, RunMode
 from omegaconf import DictConfig, OmegaConf, open_dict
 from omegaconf.errors import OmegaConfBaseException
 
 from mddnet import __version__
+from mddnet.cli.search_settings import store_search_settings
 from mddnet.cli.words import as_meant, key_names, quoted, rejoined, suggestion, unknown_choice, unknown_key
-from mddnet.errors import UserError
+from mddnet.errors import UserError, missing_extra
 
 _DRIVERS = ("hydra/launcher", "hydra/sweeper")
+_LEAST_OPTUNA = (5, 1)
 
 
 def parse_arguments(words: Sequence[str] | None = None) -> Namespace:
@@ -52,14 +59,18 @@ def parse_arguments(words: Sequence[str] | None = None) -> Namespace:
 
 @contextmanager
 def hydra_left_as_found() -> Iterator[None]:
-    """A `Command` sets two of Hydra's globals, which belong to the caller if that is a Hydra app itself."""
+    """A `Command` sets three of Hydra's globals, which belong to the caller if that is a Hydra app itself."""
     base, runtime = version.VersionBase.instance(), JobRuntime()
     level, job_name = base.version_base, runtime.get("name")
+    Plugins.instance()  # Loading the plugins stores their configs.
+    stored = ConfigStore.instance().repo["hydra"]
+    sweepers = deepcopy(stored["sweeper"])
     try:
         yield
     finally:
         base.version_base = level
         runtime.set("name", job_name)
+        stored["sweeper"] = sweepers
 
 
 def _folder(flag: str, given: str) -> Path:
@@ -77,6 +88,7 @@ class Command:
         main = _folder("--config-path", arguments.config_path) if arguments.config_path else conf_dir
         version.setbase("1.3")
         search_path = create_config_search_path(str(main))
+        store_search_settings()
         if arguments.config_dir:
             own = _folder("--config-dir", arguments.config_dir)
             _warn_if_hidden(own, main)
@@ -161,7 +173,15 @@ class Command:
         """Whether the ``launcher`` or ``sweeper`` is of this class."""
         return str(self.config.hydra[part]._target_).endswith(f".{kind}")
 
+    def search_overrides(self, words: Sequence[str]) -> list[Override]:
+        """``hydra.sweeper.params``, and then ``words``."""
+        params = self.config.hydra.sweeper.params or {}
+        return self.parse([*(f"{key}={value}" for key, value in params.items()), *words])
+
     def check_launcher(self) -> None:
+        """Refuse a sweep whose launcher or sweeper is not installed."""
+        if self.uses("sweeper", "OptunaSweeper"):
+            _require_optuna()
         if self.uses("launcher", "SlurmLauncher") and not shutil.which("sbatch"):
             raise UserError(
                 "Slurm's sbatch is not on the PATH. Run this on a login node, or use hydra/launcher=joblib."
@@ -174,7 +194,23 @@ class Command:
         # Optuna would take a first choice for a fixed value.
         first = self._first_choices if self.uses("sweeper", "BasicSweeper") else []
         pinned = [f"hydra.sweep.dir={quoted(str(folder))}", "hydra.mode=MULTIRUN"]
-        self.hydra.multirun(self.config_name, job, [*first, *self.words, *more, *pinned])
+        words = [*first, *self.words, *more, *pinned]
+        if self.uses("sweeper", "OptunaSweeper"):
+            self._search(job, words)
+        else:
+            self.hydra.multirun(self.config_name, job, words)
+
+    def _search(self, job: Callable[[DictConfig], object], words: list[str]) -> None:
+        """Hydra's own multirun takes a sweeper only from the ``hydra_plugins`` package."""
+        from mddnet.cli.search import OptunaSweeper
+
+        config = self.hydra.compose_config(self.config_name, words, RunMode.MULTIRUN, with_log_configuration=True)
+        callbacks = Callbacks(config)
+        callbacks.on_multirun_start(config=config, config_name=self.config_name)
+        typed = cast(list[str], OmegaConf.to_container(config.hydra.overrides.task))
+        sweeper = OptunaSweeper(config, self.search_overrides(typed))
+        sweeper.sweep(Plugins.instance().instantiate_launcher(HydraContext(self._loader, callbacks), job, config))
+        callbacks.on_multirun_end(config=config, config_name=self.config_name)
 
     @contextmanager
     def explaining(self) -> Iterator[None]:
@@ -209,6 +245,15 @@ class Command:
                 return f"{key} is not a key of every choice in this sweep. Run those that lack it in another sweep."
             return unknown_key(key, [*self._groups, *names], dict(config.hydra.runtime.choices))
         return message
+
+
+def _require_optuna() -> None:
+    try:
+        found = metadata.version("optuna")
+    except metadata.PackageNotFoundError:
+        raise missing_extra("sweeps", "hydra/sweeper=optuna") from None
+    if tuple(int(part) for part in found.split(".")[:2]) < _LEAST_OPTUNA:
+        raise missing_extra("sweeps", f"Optuna {found} is too old. A search")
 
 
 def _warn_if_hidden(own: Path, main: Path) -> None:

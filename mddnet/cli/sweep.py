@@ -1,6 +1,5 @@
 """A multirun of training jobs: one job's failure is recorded, and an optimiser sees validation scores alone."""
 
-import logging
 import os
 import traceback
 from collections.abc import Iterator, Sequence
@@ -77,24 +76,19 @@ def _job(config: DictConfig, *, sweep: SweepFolder, optimising: bool, parent: in
 
 def _optuna_words(command: Command) -> list[str]:
     """Turn validation on, in its metric's direction. With a seed, a repeated search retraces its finished jobs."""
-    import optuna
-
     config, sweeper = command.config, command.config.hydra.sweeper
-    space = command.parse([f"{key}={value}" for key, value in (sweeper.params or {}).items()])
-    for override in (*space, *command.overrides):
+    for override in command.search_overrides(command.words):
         if override.is_sweep_override() and override.key_or_group.partition(".")[0] in _NOT_FOR_OPTUNA:
             raise UserError(f"{override.input_line}: Optuna needs scores that can be compared. Give one value.")
     if config.dry_run:
         raise UserError("dry_run=true gives Optuna no score. Make the dry run without the search.")
     if config.protocol.name == "window_holdout":
         raise UserError("Optuna needs validation people, and protocol=window_holdout holds nobody out.")
-    optuna.logging.set_verbosity(optuna.logging.WARNING)
-    logging.getLogger("hydra_plugins").setLevel(logging.CRITICAL)  # A failed job has said why already.
     metric = config.validation.metric or HEADLINE.get(config.task.name)
     words = [f"hydra.sweeper.direction={'minimize' if metric in LOWER_IS_BETTER else 'maximize'}"]
     if not config.validation.folds:
         words.append(f"validation.folds={_OPTUNA_VALIDATION_FOLDS}")
-    if sweeper.sampler.get("seed", 0) is None and not sweeper.storage:
+    if sweeper.sampler.get("seed", 0) is None and not (sweeper.storage and sweeper.study_name):
         words.append(f"hydra.sweeper.sampler.seed={config.seed}")
     return words
 
@@ -116,10 +110,7 @@ def run_sweep(command: Command, folder: Path) -> None:
         lost = None
         try:
             command.multirun(partial(_job, sweep=sweep, optimising=optimising, parent=parent), folder, more)
-        except (RuntimeError, ValueError) as error:
-            # The launchers raise RuntimeError for a job that was killed, and Optuna ValueError if none gave a score.
-            if isinstance(error, UserError) or not (sweep.jobs() or isinstance(error, RuntimeError)):
-                raise
+        except RuntimeError as error:  # The launchers raise it for a job that was killed.
             lost = error
         jobs = sweep.jobs()
         if jobs:

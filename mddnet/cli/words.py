@@ -12,7 +12,6 @@ from mddnet.errors import UserError, missing_extra
 
 _EXTRAS = {
     "hydra/launcher/joblib": "sweeps",
-    "hydra/sweeper/optuna": "sweeps",
     "hydra/launcher/submitit_local": "slurm",
     "hydra/launcher/submitit_slurm": "slurm",
 }

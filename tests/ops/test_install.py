@@ -14,9 +14,9 @@ from tests.support.commands import ROOT, environment, execute, fails, succeeds
 from tests.support.studies import TINY
 from tests.support.tables import lab_folder
 
-pytestmark = pytest.mark.slow
+pytestmark = [pytest.mark.slow, pytest.mark.posix]
 # Left out of the borrowed packages: the checkout itself, and what the extras install.
-NOT_BORROWED = ("mddnet", "hydra_plugins", "hydra_joblib", "hydra_optuna", "hydra_submitit", "optuna", "submitit")
+NOT_BORROWED = ("mddnet", "hydra_plugins", "hydra_joblib", "hydra_submitit", "optuna", "submitit")
 
 
 def source_copy(folder):

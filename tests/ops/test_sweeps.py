@@ -3,6 +3,7 @@ import socket
 import urllib.request
 from contextlib import suppress
 
+import optuna
 import pytest
 import yaml
 
@@ -51,7 +52,9 @@ def hparams_view(folder, scratch):
 
 
 @pytest.mark.parametrize(
-    "launcher", [(), JOBLIB, ("hydra/launcher=submitit_local",)], ids=["basic", "joblib", "submitit"]
+    "launcher",
+    [(), JOBLIB, pytest.param(("hydra/launcher=submitit_local",), marks=pytest.mark.posix)],
+    ids=["basic", "joblib", "submitit"],
 )
 def test_a_failed_job_neither_stops_nor_hides_the_others(tmp_path, launcher):
     out = tmp_path / "my sweep"
@@ -68,6 +71,7 @@ def test_a_failed_job_neither_stops_nor_hides_the_others(tmp_path, launcher):
         assert table["test_auroc"][name] == read_json(out / name / "metrics.json")["subject"]["auroc"]["value"]
 
 
+@pytest.mark.posix
 def test_a_killed_joblib_sweep_is_rerun_and_shows_in_hparams(tmp_path):
     out = tmp_path / "sweep"
     words = ("-m", *JOBLIB, *BANDPOWER, "model.inner_folds=2,3,4", "validation.folds=2", f"output_dir={out}")
@@ -118,7 +122,20 @@ def test_a_search_in_which_every_job_fails_says_why(tmp_path):
     space = ("model.inner_folds=-1,-2", "hydra.sweeper.n_trials=2")
     printed = fails(run("-m", "hydra/sweeper=optuna", *BANDPOWER, *space, f"output_dir={tmp_path}"))
     assert "2 of 2 jobs failed" in printed
-    assert "float-castable" not in printed
+    assert not (tmp_path / "optimization_results.yaml").exists()
+
+
+def test_a_search_in_sqlite_carries_on_in_its_folder(tmp_path):
+    storage = f"sqlite:///{tmp_path.as_posix()}/sweep/study.db"
+    stored = (f"hydra.sweeper.storage='{storage}'", "hydra.sweeper.study_name=ours", f"output_dir={tmp_path / 'sweep'}")
+    words = ("-m", "hydra/sweeper=optuna", *JOBLIB, *BANDPOWER, "features.max_hz=interval(32,60)", *stored)
+    succeeds(run(*words, "hydra.sweeper.n_trials=2"))
+    before = stamps(tmp_path, "sweep/[01]/**/*")
+    succeeds(run(*words, "hydra.sweeper.n_trials=3"))
+    assert stamps(tmp_path, "sweep/[01]/**/*") == before
+    table, study = read_csv(tmp_path / "sweep/sweep.csv"), optuna.load_study(study_name="ours", storage=storage)
+    assert [trial.value for trial in study.trials] == pytest.approx(list(table["validation_auroc"]))
+    assert table["features.max_hz"].nunique() == 3
 
 
 def test_optuna_may_not_pick_the_seed(tmp_path):
