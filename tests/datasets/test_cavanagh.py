@@ -124,6 +124,7 @@ def test_the_second_run_is_a_setting(releases):
     ]
 
 
+@pytest.mark.posix
 def test_an_unfetched_datalad_file_is_listed_so_that_reading_names_it(releases, tmp_path):
     shutil.copyfile(releases / "ds003478/participants.tsv", tmp_path / "participants.tsv")
     link = tmp_path / "sub-001_task-Rest_run-01_eeg.set"

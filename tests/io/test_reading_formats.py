@@ -80,6 +80,7 @@ def test_split_fif_is_one_recording(tmp_path):
         read_signal(Source(path))
 
 
+@pytest.mark.posix
 def test_datalad_links(tmp_path):
     (tmp_path / ".git").mkdir()
     stored = formats.write_eeglab(tmp_path / ".git" / "MD5E-1.set", EEG, fdt=True)
@@ -93,6 +94,7 @@ def test_datalad_links(tmp_path):
             read_signal(Source(tmp_path / "a.set"))
 
 
+@pytest.mark.posix
 def test_finding_recordings_passes_over_what_lies_beside_them(tmp_path):
     (tmp_path / "deep" / "er").mkdir(parents=True)
     (tmp_path / "deep" / "loop").symlink_to(tmp_path)

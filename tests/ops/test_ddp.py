@@ -72,9 +72,10 @@ def test_two_processes_learn_count_each_person_once_and_write_once(tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("stop", [signal.SIGTERM, signal.SIGKILL], ids=lambda stop: stop.name)
-def test_the_processes_end_with_the_run(tmp_path, stop):
-    out = tmp_path / "run"
+@pytest.mark.posix
+@pytest.mark.parametrize("name", ["SIGTERM", "SIGKILL"])
+def test_the_processes_end_with_the_run(tmp_path, name):
+    out, stop = tmp_path / "run", signal.Signals[name]
     words = ("trainer.strategy=ddp", "trainer.devices=2", "trainer.accelerator=cpu", "trainer.max_epochs=100000")
     with started(tmp_path, *CNN, *words, "workers=1", f"output_dir={out}") as process:
         wait_until(lambda: any(out.glob("tensorboard/repeat0_fold0/*")), process)

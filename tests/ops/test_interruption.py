@@ -1,5 +1,4 @@
 import os
-import resource
 import signal
 
 import pytest
@@ -22,6 +21,9 @@ from tests.support.commands import (
     wait_until,
 )
 from tests.support.studies import train
+
+pytestmark = pytest.mark.posix
+resource = pytest.importorskip("resource", reason="needs a POSIX system")
 
 RESULTS = ("predictions.csv", "window_predictions.csv", "metrics.json", "splits.csv")
 # The second epoch of the second fold is about to be logged.

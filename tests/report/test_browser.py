@@ -13,7 +13,7 @@ from mddnet.report import write_report
 from tests.support.run_folders import comparison_run, labelled_run, recordings_run
 
 BROWSER = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
-pytestmark = pytest.mark.skipif(BROWSER is None, reason="Chromium is not installed")
+pytestmark = [pytest.mark.posix, pytest.mark.skipif(BROWSER is None, reason="Chromium is not installed")]
 
 OFFLINE = ("--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic")
 MEASURE = """<script>addEventListener("load", () => { document.body.dataset.found = [
