@@ -17,8 +17,8 @@ def measure(name: str, effect: float, changes: dict[str, int]) -> None:
     samples = planted_cohort(effect)
     folds = five_folds(samples)
     loop = Loop(lambda: make_model(CONFIG["model"] | changes, "regression", matrix_layout()), seed=0, detailed=True)
-    outcome = loop.run(samples, folds, "Folds")
-    model, context = loop.refit(samples)
+    outcome = loop.run(samples, folds, "Folds", refit=samples)
+    model, context = outcome.refitted, loop.context(None)
     wall, cpu = time.perf_counter(), time.process_time()
     findings = model.conclude(samples, folds, outcome.findings, context)
     wall, cpu = time.perf_counter() - wall, time.process_time() - cpu

@@ -22,13 +22,19 @@ def warn(message: str) -> None:
     console.print(f"Warning: {message}", style="yellow")
 
 
+def say_seconds(seconds: float) -> str:
+    if seconds < 90:
+        return f"{seconds:.0f} s"
+    return f"{seconds / 60:.0f} min" if seconds < 5400 else f"{seconds / 3600:.1f} h"
+
+
 @contextmanager
-def progress(description: str, total: float) -> Iterator[Callable[[float], None]]:
+def progress(description: str, total: float, earlier: float = 0) -> Iterator[Callable[[float], None]]:
     """Yield ``advance(amount)``. A terminal gets a bar; a log file gets an occasional line."""
     if console.is_terminal:
         columns = (TextColumn("{task.description}", markup=False), BarColumn(), MofNCompleteColumn())
         with Progress(*columns, TimeRemainingColumn(elapsed_when_finished=True), console=console) as bar:
-            task = bar.add_task(description, total=total)
+            task = bar.add_task(description, total=total, completed=earlier)
             yield lambda amount: bar.advance(task, amount)
         return
     done, started = 0.0, time.monotonic()
@@ -39,7 +45,10 @@ def progress(description: str, total: float) -> Iterator[Callable[[float], None]
         done += amount
         if time.monotonic() - last_line > _SECONDS_BETWEEN_LOG_LINES:
             last_line = time.monotonic()
-            say(f"{description}: {done / total:.0%}")
+            left = (total - earlier - done) * (last_line - started) / done if done else None
+            say(
+                f"{description}: {(earlier + done) / total:.0%}" + (f", about {say_seconds(left)} left" if left else "")
+            )
 
     yield advance
     say(f"{description}: done in {time.monotonic() - started:.0f} s")

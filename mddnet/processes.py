@@ -1,10 +1,14 @@
-"""Helper processes that end with the one that started them."""
+"""Setting up a process that mddnet has started."""
 
+import atexit
+import gc
 import os
 import signal
 import threading
 import time
 from functools import cache as once
+
+_ALLOCATIONS_BETWEEN_COLLECTIONS = 20_000
 
 
 @once
@@ -19,3 +23,9 @@ def follow_parent(parent: int) -> None:
     if os.getpid() != parent and os.name == "posix":
         signal.signal(signal.SIGINT, signal.SIG_IGN)
         threading.Thread(target=watch, daemon=True).start()
+
+
+def collect_rarely() -> None:
+    """For a process that is ours. Importing PyTorch makes millions of objects, which Python would scan many times."""
+    gc.set_threshold(_ALLOCATIONS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)

@@ -44,6 +44,10 @@ class Block:
     condition: str | None = None
     rows: np.ndarray | None = None
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A worker is sent no totals."""
+        return Block, (self.values, self.condition, self.rows)
+
     @property
     def indices(self) -> np.ndarray:
         return np.arange(self.values.shape[0]) if self.rows is None else self.rows

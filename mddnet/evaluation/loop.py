@@ -2,7 +2,9 @@
 
 import shutil
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import closing, nullcontext
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,11 +13,13 @@ import pandas as pd
 
 from mddnet.board import log_scalars
 from mddnet.cohort.sample import Sample, targets_of
-from mddnet.console import progress
 from mddnet.errors import UserError
+from mddnet.evaluation.meter import Gauge, metered
 from mddnet.evaluation.metrics import score
 from mddnet.models.base import Findings, FitContext, FittedModel, Fold
+from mddnet.parallel import is_importable, side_by_side, using
 from mddnet.storage import plain, read_json, write_json
+from mddnet.threads import one_thread
 
 # Columns by name, as JSON holds them.
 JsonTable = dict[str, list[Any]]
@@ -41,6 +45,7 @@ class Outcome:
     history: pd.DataFrame
     findings: Findings
     notes: list[str]
+    refitted: FittedModel | None = None
 
 
 def _blinded(model: FittedModel, samples: Sequence[Sample]) -> list[Sample]:
@@ -51,7 +56,8 @@ def predict(model: FittedModel, samples: Sequence[Sample]) -> np.ndarray:
     """The model sees no target, no real id, no covariate that was not named, and no order that follows the ids."""
     blinded, predictions = _blinded(model, samples), np.empty(len(samples))
     order = np.argsort([sample.subject for sample in blinded], kind="stable")
-    predictions[order] = model.predict([blinded[n] for n in order])
+    with one_thread():
+        predictions[order] = model.predict([blinded[n] for n in order])
     if not np.isfinite(predictions).all():
         raise UserError(
             f"model={model.settings.name} gave predictions that are not numbers. If it has a learning rate, lower it."
@@ -98,6 +104,7 @@ class Loop:
             neither the model nor its callbacks are told.
         store: Finished folds are kept here, and not run again.
         board: The folder of the TensorBoard series.
+        in_turn: The fits share a GPU or start processes of their own, so they cannot run side by side.
     """
 
     new_model: Callable[[], FittedModel]
@@ -107,55 +114,57 @@ class Loop:
     curves: str | None = None
     store: Path | None = None
     board: Path | None = None
+    in_turn: bool = False
 
-    def run(self, samples: Sequence[Sample], folds: Sequence[Fold], description: str) -> Outcome:
-        results = []
-        with progress(description, len(folds)) as advance:
-            for number, fold in enumerate(folds):
-                stored = self.store / f"{number}.json" if self.store else None
-                result = _stored_result(stored)
-                if result is None:
-                    result = self._run_fold(samples, fold, advance)
-                    if stored:
-                        write_json(stored, vars(result))
-                else:
-                    advance(1)
-                results.append(result)
-        names = dict.fromkeys(name for result in results for name in result.findings)
-        notes = pd.Series([note for result in results for note in set(result.notes)], dtype=str).value_counts()
-        return Outcome(
-            predictions=_joined([result.predictions for result in results]),
-            windows=_joined([result.windows for result in results]),
-            history=_joined([result.history for result in results]),
-            findings={name: _joined([r.findings[name] for r in results if name in r.findings]) for name in names},
-            notes=[
-                str(note) if count == len(folds) else f"In {count} of {len(folds)} folds: {note}"
-                for note, count in notes.sort_index().items()
-            ],
-        )
+    def run(
+        self,
+        samples: Sequence[Sample],
+        folds: Sequence[Fold],
+        description: str,
+        refit: Sequence[Sample] | None = None,
+        later: float = 0,
+    ) -> Outcome:
+        """``refit`` is fitted on as well, beside the folds. ``later`` fits will follow, and count in the estimate."""
+        stored = [self.store / f"{number}.json" if self.store else None for number in range(len(folds))]
+        results = [_stored_result(path) for path in stored]
+        missing = [number for number, result in enumerate(results) if result is None]
+        with using(1) if self.in_turn else nullcontext(), metered(len(missing) + bool(refit), later) as meter:
+            calls: list[Callable[..., Any]] = [
+                partial(_fold, folds[number], stored[number], gauge)
+                for number, gauge in zip(missing, meter.gauges, strict=False)
+            ]
+            # Sent back from a worker, a notebook's class would have its methods replaced by the worker's copies.
+            if refit and is_importable(self.new_model):
+                calls.append(partial(_refit, meter.gauges[-1]))
+            made: dict[int, Any] = {}
+            with closing(side_by_side(calls, self, samples, refit, description=description)) as finished:
 
-    def refit(self, samples: Sequence[Sample]) -> tuple[FittedModel, FitContext]:
-        """Fit on everyone."""
-        model, context = self.new_model(), self._context("refit", [])
-        with progress("Refitting on everyone", 1) as advance:
-            _fit(model, samples, context, advance)
-        return model, context
+                def wait_for(numbers: range) -> None:
+                    while any(number not in made for number in numbers):
+                        number, made[number] = next(finished)
+                        meter.finish(number)
 
-    def unfitted(self) -> tuple[FittedModel, FitContext]:
-        """In the place of `refit`, to conclude from the folds alone."""
-        return self.new_model(), FitContext(self.seed, self.trainer, refitted=False)
+                with meter.showing(description, range(len(missing)), earlier=len(folds) - len(missing)):
+                    wait_for(range(len(missing)))
+                if refit:
+                    with meter.showing("Refitting on everyone", [len(missing)]):
+                        wait_for(range(len(calls)))
+                        made[-1] = made.get(len(missing)) or _refit(meter.gauges[-1], self, samples, refit)
+                        meter.finish(len(missing))
+                next(finished, None)  # A generator that joblib has not finished takes its workers with it.
+        fresh = iter(made[position] for position in range(len(missing)))
+        return _joined_folds([result or next(fresh) for result in results], made.get(-1))
 
-    def _context(self, series: str, position: list[int]) -> FitContext:
-        log_dir = self.board / series if self.board else None
-        if log_dir:  # An interrupted fit would otherwise show twice.
-            shutil.rmtree(log_dir, ignore_errors=True)
+    def context(self, fold: Fold | None) -> FitContext:
+        """For a fold, or for the refit."""
+        position = [fold.repeat, fold.fold] if fold else []
+        series = f"repeat{fold.repeat}_fold{fold.fold}" if fold else "refit"
         seed = int(np.random.SeedSequence([self.seed, len(position), *position]).generate_state(1)[0] >> 1)
-        return FitContext(seed, self.trainer, log_dir)
+        return FitContext(seed, self.trainer, self.board / series if self.board else None)
 
-    def _run_fold(self, samples: Sequence[Sample], fold: Fold, advance: Callable[[float], None]) -> FoldResult:
+    def _run_fold(self, model: FittedModel, samples: Sequence[Sample], fold: Fold, gauge: Gauge) -> FoldResult:
         train, test = [samples[n] for n in fold.train], [samples[n] for n in fold.test]
-        model, where = self.new_model(), {"repeat": fold.repeat, "fold": fold.fold}
-        context = self._context(f"repeat{fold.repeat}_fold{fold.fold}", [fold.repeat, fold.fold])
+        context, where = self.context(fold), {"repeat": fold.repeat, "fold": fold.fold}
         tracked: dict[int, dict[str, float]] = {}
 
         def track(epoch: int, _share: float) -> None:
@@ -164,7 +173,7 @@ class Loop:
             if context.log_dir:
                 log_scalars(context.log_dir, {f"{self.curves}/{name}": float(v) for name, v in figures.items()}, epoch)
 
-        _fit(model, train, replace(context, after_epoch=track if self.curves else None), advance)
+        _fit(model, train, replace(context, after_epoch=track if self.curves else None), gauge)
         predictions = prediction_table(model, test, fold.repeat, fold.fold)
         windows, findings = predictions, {}
         if self.detailed:
@@ -185,22 +194,50 @@ class Loop:
         )
 
 
-def _fit(model: FittedModel, samples: Sequence[Sample], context: FitContext, advance: Callable[[float], None]) -> None:
-    """Fit, moving the progress bar by one in all."""
-    shown = 0.0
+def _fold(
+    fold: Fold, stored: Path | None, gauge: Gauge, loop: Loop, samples: Sequence[Sample], _: object
+) -> FoldResult:
+    model = loop.new_model()
+    with one_thread():  # Only now are the model's libraries loaded.
+        result = loop._run_fold(model, samples, fold, gauge)
+    if stored:
+        write_json(stored, vars(result))
+    return result
 
+
+def _refit(gauge: Gauge, loop: Loop, _: object, everyone: Sequence[Sample]) -> FittedModel:
+    model = loop.new_model()
+    with one_thread():
+        _fit(model, everyone, loop.context(None), gauge)
+    return model
+
+
+def _fit(model: FittedModel, samples: Sequence[Sample], context: FitContext, gauge: Gauge) -> None:
     def after_epoch(epoch: int, share: float) -> None:
-        nonlocal shown
         if context.after_epoch:
             context.after_epoch(epoch, share)
-        # Sums of binary fractions are exact, so the bar ends on a whole number.
-        share = min(int(share * 1024) / 1024, 1)
-        advance(share - shown)
-        shown = share
+        gauge(share)
 
+    if context.log_dir:  # An interrupted fit would otherwise show twice.
+        shutil.rmtree(context.log_dir, ignore_errors=True)
     shown_samples = [sample.knowing(model.settings.named_covariates()) for sample in samples]
     model.fit(shown_samples, replace(context, after_epoch=after_epoch))
-    advance(1 - shown)
+
+
+def _joined_folds(results: Sequence[FoldResult], refitted: FittedModel | None) -> Outcome:
+    names = dict.fromkeys(name for result in results for name in result.findings)
+    notes = pd.Series([note for result in results for note in set(result.notes)], dtype=str).value_counts()
+    return Outcome(
+        predictions=_joined([result.predictions for result in results]),
+        windows=_joined([result.windows for result in results]),
+        history=_joined([result.history for result in results]),
+        findings={name: _joined([r.findings[name] for r in results if name in r.findings]) for name in names},
+        notes=[
+            str(note) if count == len(results) else f"In {count} of {len(results)} folds: {note}"
+            for note, count in notes.sort_index().items()
+        ],
+        refitted=refitted,
+    )
 
 
 def _stored_result(path: Path | None) -> FoldResult | None:

@@ -42,6 +42,23 @@ class Account:
         return for_classes if self.task == "classification" else for_scores
 
 
+@dataclass(frozen=True)
+class Placement:
+    """Where a model is fitted.
+
+    Attributes:
+        trainer: The ``trainer`` section, with its accelerator settled.
+        device: In words.
+        in_turn: Its fits cannot run side by side.
+        warning: Why a GPU that is there is not used.
+    """
+
+    trainer: Mapping[str, Any]
+    device: str = "the CPU"
+    in_turn: bool = False
+    warning: str | None = None
+
+
 class Model(Component):
     """A method's settings, for either task. A model's module names its subclass ``MODEL``."""
 
@@ -63,6 +80,9 @@ class Model(Component):
 
     def check(self, task: Task, extractor: Extractor, trainer: Mapping[str, Any]) -> None:
         """Raise `UserError`, before the long work, if these settings do not go together."""
+
+    def place(self, trainer: Mapping[str, Any]) -> Placement:
+        return Placement(trainer)
 
     def cautions(self) -> list[str]:
         """Sentences on settings that will not do what they seem to."""

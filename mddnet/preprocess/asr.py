@@ -1,24 +1,22 @@
-"""Artifact subspace reconstruction (Kothe and Jung), through mne-denoise."""
+"""Artifact subspace reconstruction (Kothe and Jung) of a recording."""
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy.signal import lfilter
 from scipy.special import ndtri
 
+from mddnet.preprocess.asr_core import WINDOW_SECONDS, Calibration, corrections, principal_axes, weighted
 from mddnet.preprocess.stretches import MICROVOLT, sample_seconds, signal_subspace
 
 # ASR's usual constants.
-_WINDOW_SECONDS, _LOUD_Z, _LOUD_CHANNEL_SHARE = 0.5, 5.5, 0.075
+_LOUD_Z, _LOUD_CHANNEL_SHARE = 5.5, 0.075
 _CLEAN_QUANTILES = np.linspace(0.022, 0.6, 30)
 
 _MAX_CALIBRATION_SECONDS = 300
-_CALIBRATION_BYTES = 16e6
-# The library holds several copies of what it is given, so it gets a piece at a time, with context on both sides.
+# Several copies of the signal are held, so it is cleaned a piece at a time, with context on both sides.
 _PIECE_SECONDS, _CONTEXT_SECONDS = 120, 2
 
 
@@ -63,32 +61,16 @@ def _calibration_data(data: np.ndarray, sfreq: float, min_samples: int) -> tuple
     return seconds[:, np.sort(quietest)].reshape(len(data), -1), False
 
 
-def _calibrate(clean: np.ndarray, sfreq: float, cutoff: float) -> Any:
-    """The library's state for full-rank (channels, samples), with thresholds from `clean_statistics`."""
-    from mne_denoise.asr import calibrate_asr
-
-    state, _ = calibrate_asr(
-        clean,
-        sfreq,
-        calibration="manual",
-        filter_kind="asr",
-        # So few windows that the library spends no time on thresholds which are replaced below.
-        window_length=clean.shape[1] / sfreq / 2,
-        window_overlap=0,
-        blocksize=max(10, math.ceil(clean.shape[1] * len(clean) ** 2 * 8 / _CALIBRATION_BYTES)),
-        verbose="error",
-    )
-    axes = state.calibration_patterns.T
-    components = lfilter(state.filter_b, state.filter_a, axes @ clean)
-    mean, sd = clean_statistics(_running_rms(components, round(_WINDOW_SECONDS * sfreq)))
-    thresholds = mean + cutoff * sd
-    return replace(state, thresholds=thresholds, T=thresholds[:, None] * axes)
+def _calibrate(clean: np.ndarray, sfreq: float, cutoff: float) -> Calibration:
+    """From full-rank (channels, samples), with thresholds from `clean_statistics`."""
+    signal, filter_state = weighted(clean, sfreq)
+    axes, mixing = principal_axes(signal)
+    mean, sd = clean_statistics(_running_rms(axes @ signal, round(WINDOW_SECONDS * sfreq)))
+    return Calibration(axes, mixing, mean + cutoff * sd, filter_state)
 
 
 def asr(stretches: Sequence[np.ndarray], sfreq: float, cutoff: float, min_seconds: float) -> AsrResult:
     """Rebuild bursts in place, in high-passed (channels, samples) stretches in volts, with one calibration for all."""
-    from mne_denoise.asr import process_asr
-
     min_samples = round(min_seconds * sfreq)
     sample = sample_seconds(stretches, sfreq, _MAX_CALIBRATION_SECONDS) / MICROVOLT
     if sample.shape[1] < min_samples or max(stretch.shape[1] for stretch in stretches) < round(sfreq):
@@ -110,10 +92,8 @@ def asr(stretches: Sequence[np.ndarray], sfreq: float, cutoff: float, min_second
             padding = (context - before.shape[1], max(0, stop + context - length))
             components = np.pad(basis.T @ around / MICROVOLT, ((0, 0), padding), mode="reflect")
             before = stretch[:, max(0, stop - context) : stop].copy()
-            # No memory allowance selects the running covariance, which is also the faster one.
-            cleaned, details = process_asr(
-                components, sfreq, state, window_length=_WINDOW_SECONDS, max_mem_mb=0, verbose="error"
-            )
-            stretch[:, start:stop] += basis @ (cleaned - components)[:, context:-context] * MICROVOLT
-            rebuilt += int(details["sample_mask"][context:-context].sum())
+            change, touched = corrections(components, sfreq, state)
+            changed = np.flatnonzero(touched[context:-context])
+            stretch[:, start + changed] += basis @ change[:, context + changed] * MICROVOLT
+            rebuilt += len(changed)
     return AsrResult(rebuilt / sum(stretch.shape[1] for stretch in stretches), calibration.shape[1] / sfreq, is_clean)

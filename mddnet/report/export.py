@@ -3,6 +3,7 @@
 import shutil
 import struct
 from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -10,12 +11,28 @@ from matplotlib.figure import Figure
 from matplotlib.transforms import Bbox
 
 from mddnet.board import log_image
-from mddnet.report.canvas import FAINT_TEXT, Chart
+from mddnet.report.canvas import FAINT_TEXT, Chart, Section
 from mddnet.storage import atomic
 
 DPI = 300
 _MARGIN_INCHES = 0.04
 _STAMP_INCHES = 0.13
+
+
+@dataclass(frozen=True)
+class Picture:
+    """A `Chart` that has been saved."""
+
+    name: str
+    section: Section
+    caption: str
+    main: bool
+    png: bytes
+
+
+def save_chart(chart: Chart, folder: Path, stamp: str) -> Picture:
+    png = save_figure(chart.figure, folder / chart.name, stamp)
+    return Picture(chart.name, chart.section, chart.caption, chart.main, png)
 
 
 def save_figure(figure: Figure, stem: Path, stamp: str = "") -> bytes:
@@ -41,8 +58,8 @@ def png_size(png: bytes) -> tuple[int, int]:
     return struct.unpack(">II", png[16:24])
 
 
-def log_figures(folder: Path, images: Sequence[tuple[Chart, bytes]]) -> None:
+def log_figures(folder: Path, pictures: Sequence[Picture]) -> None:
     """Replace the series in ``folder`` by these PNGs."""
     shutil.rmtree(folder, ignore_errors=True)
-    for chart, png in images:
-        log_image(folder, f"figures/{chart.name}", png, *png_size(png))
+    for picture in pictures:
+        log_image(folder, f"figures/{picture.name}", picture.png, *png_size(picture.png))

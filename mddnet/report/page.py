@@ -2,6 +2,8 @@
 
 import base64
 from collections import defaultdict
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -9,11 +11,12 @@ import yaml
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from matplotlib import style
 
-from mddnet.console import quiet_libraries, warn
+from mddnet.console import warn
 from mddnet.errors import UserError, is_disk_full
+from mddnet.parallel import side_by_side
 from mddnet.report import cohort, summary, tables
 from mddnet.report.canvas import PAGE, STYLE, Chart
-from mddnet.report.export import DPI, log_figures, png_size, save_figure
+from mddnet.report.export import DPI, Picture, log_figures, png_size, save_chart
 from mddnet.report.figures import FIGURES
 from mddnet.report.files import RunFiles, read_run
 from mddnet.report.methods import methods
@@ -24,13 +27,13 @@ def write_report(folder: Path | str) -> Path:
     """Write ``report.html``, ``figures/`` and TensorBoard's images from the folder's files, and return the page."""
     folder = Path(folder)
     run = read_run(folder)
-    images, undrawn = _draw(run, folder / "figures")
-    log_figures(folder / "tensorboard" / "figures", [(chart, png) for chart, png in images if chart.main])
+    pictures, undrawn = _draw(run, folder / "figures")
+    log_figures(folder / "tensorboard" / "figures", [picture for picture in pictures if picture.main])
     figures: dict[str, list[dict[str, Any]]] = defaultdict(list)
-    for position, (chart, png) in enumerate(images, 1):
-        width = min(1.0, png_size(png)[0] / DPI / PAGE)
-        figures[chart.section].append(
-            {"chart": chart, "number": position, "png": base64.b64encode(png).decode(), "width": width}
+    for position, picture in enumerate(pictures, 1):
+        width = min(1.0, png_size(picture.png)[0] / DPI / PAGE)
+        figures[picture.section].append(
+            {"chart": picture, "number": position, "png": base64.b64encode(picture.png).decode(), "width": width}
         )
     paragraph, references = methods(run)
     templates = Environment(
@@ -71,20 +74,28 @@ def _without_unused_labels(config: Any) -> Any:
     return {key: _without_unused_labels(value) for key, value in config.items()}
 
 
-def _draw(run: RunFiles, folder: Path) -> tuple[list[tuple[Chart, bytes]], list[str]]:
+def _draw_one(draw: Callable[[RunFiles], Chart | None], folder: Path, run: RunFiles) -> Picture | Exception | None:
+    try:
+        with style.context(["default", STYLE]):
+            chart = draw(run)
+            return chart and save_chart(chart, folder, summary.simulation_stamp(run))
+    except Exception as error:
+        if is_disk_full(error):
+            raise
+        return error
+
+
+def _draw(run: RunFiles, folder: Path) -> tuple[list[Picture], list[str]]:
     """Save every figure. One that fails is named, and costs the user neither the page nor the run."""
-    images, undrawn = [], []
-    stamp = summary.simulation_stamp(run)
-    with style.context(["default", STYLE]), quiet_libraries():
-        for draw in FIGURES:
-            try:
-                if chart := draw(run):
-                    images.append((chart, save_figure(chart.figure, folder / chart.name, stamp)))
-            except UserError as error:
-                undrawn.append(str(error))
-            except Exception as error:
-                if is_disk_full(error):
-                    raise
-                undrawn.append(f"The figure '{draw.__name__}' could not be drawn: {error!r}.")
-                warn(undrawn[-1])
-    return images, undrawn
+    calls = [partial(_draw_one, draw, folder) for draw in FIGURES]
+    results = dict(side_by_side(calls, run, description="Drawing figures"))
+    pictures, undrawn = [], []
+    for number, draw in enumerate(FIGURES):
+        if isinstance(result := results[number], Picture):
+            pictures.append(result)
+        elif isinstance(result, UserError):
+            undrawn.append(str(result))
+        elif result:
+            undrawn.append(f"The figure '{draw.__name__}' could not be drawn: {result!r}.")
+            warn(undrawn[-1])
+    return pictures, undrawn

@@ -19,7 +19,7 @@ from mddnet.evaluation.splits import check_folds, folds_of
 from mddnet.features.base import Extractor, make_extractor
 from mddnet.features.layout import Layout
 from mddnet.migration import upgraded
-from mddnet.models.base import FittedModel, Model, model_of
+from mddnet.models.base import FittedModel, Model, Placement, model_of
 from mddnet.preprocess.settings import Preprocessing, preprocessing_of
 from mddnet.settings import Component, Settings
 from mddnet.shared import Shared
@@ -56,7 +56,7 @@ class TrainJob:
     preprocessing: Preprocessing
     extractor: Extractor
     model: Model
-    trainer: Mapping[str, Any]
+    placement: Placement
     protocol: Protocol
     audit: AuditSettings
     validation: Validation
@@ -76,7 +76,7 @@ class TrainJob:
             preprocessing=preprocessing_of(config["preprocess"]),
             extractor=make_extractor(config["features"]),
             model=model,
-            trainer=config["trainer"],
+            placement=model.place(config["trainer"]),
             protocol=make_protocol(config["protocol"]),
             audit=AuditSettings.parse(config["audit"], "audit"),
             validation=Validation.parse(config["validation"], "validation"),
@@ -88,6 +88,10 @@ class TrainJob:
     @property
     def validation_metric(self) -> str:
         return self.validation.metric or HEADLINE[self.goal.name]
+
+    @property
+    def trainer(self) -> Mapping[str, Any]:
+        return self.placement.trainer
 
     def new_model(self, layout: Layout) -> FittedModel:
         return self.model.build(self.goal.name, layout)

@@ -22,7 +22,8 @@ from mddnet.evaluation.scorecard import Scorecard
 from mddnet.evaluation.splits import check_folds
 from mddnet.evaluation.statistics import group_statistics
 from mddnet.evaluation.validation import validation_scores
-from mddnet.models.base import FittedModel, Fold
+from mddnet.models.base import FitContext, FittedModel, Fold
+from mddnet.parallel import using
 from mddnet.runs.dry_run import dry_run
 from mddnet.runs.folder import RunFolder, deciding_settings, say_finished
 from mddnet.runs.job import TrainJob, ignored_keys
@@ -65,8 +66,9 @@ def train(config: Mapping[str, Any]) -> Path:
         say(f"{job.dataset.name}: {describe_cohort(study.members, study.cohort.classes)}")
         if overwrite and folder.record():
             study.rehearse()  # Settings that cannot work must not cost the old run.
-        with folder.writing("train", job.settings, overwrite) as record:
+        with folder.writing("train", job.settings, overwrite) as record, using(job.shared.workers):
             record |= {**roster.screened(study.members), "choices": [*study.choices, *cautions]}
+            record["device"] = job.placement.device
             write_csv(folder.path / "splits.csv", splits)
             study.make_features()
             write_csv(folder.path / "cohort.csv", roster.cohort_table(study.members, study.preprocessing))
@@ -83,7 +85,7 @@ def _cautions(job: TrainJob) -> Iterator[str]:
             f"mddnet has no setting called {' or '.join(ignored)}, and ignores it. Check the spelling, and that "
             "a config file of your own starts with the line '# @package _global_'."
         )
-    yield from job.model.cautions()
+    yield from filter(None, [job.placement.warning, *job.model.cautions()])
     if job.switches.refit and any(_is_in_main(one) for one in (*job.model.user_code()[:1], *job.extractor.user_code())):
         yield (
             "Your code is defined in a script or notebook, so the saved model will open only where that code is "
@@ -97,25 +99,28 @@ def _is_in_main(thing: object) -> bool:
 
 def _evaluate(job: TrainJob, study: Study, splits: pd.DataFrame, folder: RunFolder, refit: bool) -> dict[str, Any]:
     """Write everything but the report, and return what ``run.json`` adds."""
-    protocol, seed, task = job.protocol, job.shared.seed, job.goal.name
+    protocol, seed, task, device = job.protocol, job.shared.seed, job.goal.name, job.placement.device
     by_person = protocol.folds_of_people(roster.people_table(study.members), splits, seed)
     examples, folds = protocol.examples(study.samples, by_person, seed)
     check_folds(folds, targets_of(examples), task)
     inputs = [(m.recording.subject, m.features.key) for m in roster.used(study.members) if m.features]
     labels = [(sample.target, sample.covariates) for sample in study.samples]
-    store = folder.resume_store([inputs, labels, [(fold.train, fold.test) for fold in by_person]])
-    loop = Loop(partial(job.new_model, study.layout), seed, job.trainer)
+    store = folder.resume_store([inputs, labels, [(fold.train, fold.test) for fold in by_person], device])
+    loop = Loop(partial(job.model.build, task, study.layout), seed, job.trainer, in_turn=job.placement.in_turn)
     curves = "held_out" if protocol.holds_people_out else "test_windows" if protocol.reports_best_epoch() else None
     logged = replace(loop, detailed=True, curves=curves, store=store / "test", board=folder.path / "tensorboard")
-    outcome = logged.run(examples, folds, "Training folds" if protocol.holds_people_out else "Training on windows")
+    say(f"Fitting on {device}.")
+    description = "Training folds" if protocol.holds_people_out else "Training on windows"
+    # The refit is on whole people under every protocol, since that is what the saved model will be shown.
+    outcome = logged.run(examples, folds, description, study.samples if refit else None, _later_fits(job, by_person))
     predictions, metrics = _write_predictions(job, outcome, len(study.samples), folder.path)
     if job.validation.folds:
         inner = replace(loop, store=store / "validation")
         scores = validation_scores(inner, task, study.samples, by_person, job.validation.folds)
         write_csv(folder.path / "validation.csv", scores)
         metrics["validation"] = {"metric": job.validation_metric, "value": scores[job.validation_metric].mean()}
-    # On whole people under every protocol, since that is what the saved model will be shown.
-    model, context = logged.refit(study.samples) if refit else logged.unfitted()
+    model = outcome.refitted or loop.new_model()
+    context = logged.context(None) if refit else FitContext(seed, job.trainer, refitted=False)
     findings = model.conclude(examples, folds, outcome.findings, context)
     for name, table in (findings | group_statistics(study.samples, task, study.layout)).items():
         write_csv(folder.path / "findings" / f"{name}.csv", table)
@@ -151,6 +156,12 @@ def _evaluate(job: TrainJob, study: Study, splits: pd.DataFrame, folder: RunFold
         "features": study.extractor.section(),
         "preprocess": study.preprocessing.model_dump(mode="json"),
     }
+
+
+def _later_fits(job: TrainJob, folds: Sequence[Fold]) -> int:
+    """About how many fits inner validation and the audits make."""
+    one_repeat = sum(fold.repeat == folds[0].repeat for fold in folds)
+    return len(folds) * job.validation.folds + (job.audit.level == "full") * (one_repeat * job.audit.refits + 2)
 
 
 def _write_predictions(

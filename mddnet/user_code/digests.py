@@ -50,6 +50,17 @@ def _library_version(package: str) -> str | None:
     return str(own or [version(name) for name in sorted(_distributions().get(package, []))])
 
 
+def edit_times() -> dict[str, int]:
+    """When each loaded module that is not installed was last saved. A worker that loaded one earlier is stale."""
+    times = {}
+    for name, module in list(sys.modules.items()):
+        file = getattr(module, "__dict__", {}).get("__file__")
+        if isinstance(file, str) and not (file.startswith(_INSTALLED) or name.partition(".")[0] == "mddnet"):
+            with suppress(OSError):
+                times[name] = Path(file).stat().st_mtime_ns
+    return times
+
+
 def _nested(code: CodeType) -> Iterator[CodeType]:
     yield code
     for constant in code.co_consts:

@@ -30,8 +30,8 @@ def fitted(samples, **changes):
 
 def run(samples, folds, **changes):
     loop = Loop(lambda: new_model(**changes), seed=0, detailed=True)
-    outcome = loop.run(samples, folds, "Folds")
-    model, context = loop.refit(samples)
+    outcome = loop.run(samples, folds, "Folds", refit=samples)
+    model, context = outcome.refitted, loop.context(None)
     return model, outcome, model.conclude(samples, folds, outcome.findings, context)
 
 

@@ -46,8 +46,28 @@ def test_asr_thresholds_are_near_the_librarys_own(brain):
 
     theirs = calibrate_asr(brain / UV, 256, cutoff=20, calibration="manual", filter_kind="asr", verbose="error")[0]
     ours = asr_module._calibrate(brain / UV, 256, 20)
-    np.testing.assert_allclose(ours.M, theirs.M)
+    np.testing.assert_allclose(ours.mixing, theirs.M)
     assert np.median(ours.thresholds / theirs.thresholds) == pytest.approx(1, abs=0.2)
+
+
+@pytest.mark.parametrize(("sfreq", "channels", "cutoff"), [(256, 19, 20), (250, 8, 3), (95, 2, 5), (128, 64, 10)])
+def test_asr_rebuilds_what_the_library_rebuilds(sfreq, channels, cutoff):
+    from mne_denoise.asr import calibrate_asr, process_asr
+
+    rng = np.random.default_rng(channels)
+    clean, data = (np.eye(channels) + 0.1 * rng.normal(size=(channels, channels))) @ rng.normal(
+        size=(2, channels, 20 * sfreq + 7)
+    )
+    for start in (0, *rng.integers(0, 19 * sfreq, 5), data.shape[1] - 40):
+        data[:, start : start + 40] += rng.normal(size=(channels, 3)) @ rng.normal(0, 30, (3, 40))
+    ours = asr_module._calibrate(clean, sfreq, cutoff)
+    theirs = calibrate_asr(clean, sfreq, calibration="manual", filter_kind="asr", verbose="error")[0]
+    theirs.T = ours.thresholds[:, None] * theirs.calibration_patterns.T
+    cleaned, details = process_asr(data, sfreq, theirs, verbose="error")
+    change, touched = asr_module.corrections(data, sfreq, ours)
+    assert 0.1 < touched.mean() < 1
+    np.testing.assert_array_equal(touched, details["sample_mask"])
+    np.testing.assert_allclose(data + change, cleaned, atol=1e-7)
 
 
 def test_asr_leaves_clean_signal_alone(brain):

@@ -8,7 +8,6 @@ import pandas as pd
 from scipy import stats
 
 from mddnet.cohort.sample import Sample, targets_of
-from mddnet.console import say
 from mddnet.evaluation.audits.base import Audit, AuditCase, AuditSettings, Rerun
 from mddnet.evaluation.audits.scoring import CHANCE, SCORE_NAMES, p_value, permuted, say_p, table_score
 from mddnet.evaluation.scorecard import Scorecard
@@ -24,12 +23,16 @@ def refits(settings: AuditSettings, case: AuditCase) -> list[Audit]:
         predictions = case.predictions[case.predictions["repeat"] == folds[0].repeat]
     else:
         predictions = case.rerun(case.samples, folds)
-    observed, null = _score(predictions, case), []
     shuffles = _shuffled_targets(case, folds, settings.refits)
-    for number, targets in enumerate(shuffles, 1):
-        null.append(_score(case.rerun(_relabelled(case.samples, targets), folds), case))
-        if number == 1 or number % max(1, settings.refits // 10) == 0:
-            say(f"Audit: cross-validated {number} of {settings.refits} shuffles (audit.refits)")
+    # Each shuffle is a repeat with its own copy of the people, so that all their folds can run side by side.
+    copies = [sample for targets in shuffles for sample in _relabelled(case.samples, targets)]
+    shifted = [
+        Fold(number, fold.fold, fold.train + number * len(case.samples), fold.test + number * len(case.samples))
+        for number in range(len(shuffles))
+        for fold in folds
+    ]
+    observed = _score(predictions, case)
+    null = [_score(table, case) for _, table in case.rerun(copies, shifted).groupby("repeat")]
     people = {"true": observed, "shuffled": float(np.mean(null))}
     return [
         _permutation(settings, case, observed, np.array(null)),

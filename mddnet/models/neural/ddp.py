@@ -49,6 +49,7 @@ class SpawnedDDP(DDPStrategy):
         follow_parent(self._parent)
         logging.disable(logging.WARNING)
         warnings.simplefilter("ignore")
+        torch.set_num_threads(1)
         torch.manual_seed(self._seed + self.local_rank)  # Or all would drop the same units.
         super().setup_environment()
 

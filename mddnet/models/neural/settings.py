@@ -6,7 +6,7 @@ from typing import Any, Literal
 from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt
 
 from mddnet.features.base import Extractor
-from mddnet.models.base import Account, Model
+from mddnet.models.base import Account, Model, Placement
 from mddnet.presets import preset
 from mddnet.settings import Task
 from mddnet.user_code.references import UserObject, short_name
@@ -32,6 +32,11 @@ class NeuralModel(Model):
         loss_of(self.loss)
         optimizer_of(self.optimizer)
         check_trainer(trainer, validating=self.validation_share > 0)
+
+    def place(self, trainer: Mapping[str, Any]) -> Placement:
+        from mddnet.models.neural.device import place
+
+        return place(trainer)
 
     def cautions(self) -> list[str]:
         if self.validation_share or self.patience == preset(*self.defaults.split("/"))["patience"]:

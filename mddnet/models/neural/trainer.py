@@ -22,6 +22,7 @@ from mddnet.models.base import FitContext
 from mddnet.models.neural.choices import fresh
 from mddnet.models.neural.data import SampleDataModule
 from mddnet.models.neural.ddp import SpawnedDDP, ThisMachine
+from mddnet.models.neural.device import repeatable
 from mddnet.models.neural.module import NetworkModule
 
 # Inside a Slurm job, Lightning would resume from any hpc_ckpt file that it finds in its root folder.
@@ -134,7 +135,8 @@ def _users_parts(arguments: Mapping[str, Any], log_dir: Path | None) -> tuple[li
 
 
 def _count_devices(arguments: Mapping[str, Any]) -> int:
-    return _new_trainer(arguments, logger=False, strategy="auto").num_devices
+    with repeatable(arguments):
+        return _new_trainer(arguments, logger=False, strategy="auto").num_devices
 
 
 def check_trainer(arguments: Mapping[str, Any], validating: bool) -> None:
@@ -173,7 +175,8 @@ def check_trainer(arguments: Mapping[str, Any], validating: bool) -> None:
 
 def run_trainer(learner: NetworkModule, data: SampleDataModule, context: FitContext, patience: int) -> None:
     try:
-        _fit(learner, data, context, patience)
+        with repeatable(context.trainer):
+            _fit(learner, data, context, patience)
     except (MisconfigurationException, ValueError) as error:
         # Some settings can be judged only against the number of batches, and Lightning then names them.
         if isinstance(error, UserError) or not any(re.search(rf"\b{key}\b", str(error)) for key in context.trainer):
