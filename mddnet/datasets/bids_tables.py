@@ -9,6 +9,7 @@ from mddnet.datasets.account.sidecars import BidsFile, read_sidecar
 from mddnet.datasets.participants.scores import allowed_range, scale_of
 from mddnet.datasets.participants.settings import TableDataset
 from mddnet.datasets.participants.vocabulary import DIAGNOSES, SEXES, bids_label
+from mddnet.errors import UserError
 from mddnet.io.tables.sheet import ROLES, Sheet, read_sheet, squeezed
 from mddnet.io.tables.values import is_missing, key, slug
 from mddnet.words import few
@@ -42,6 +43,11 @@ def _rows(sheet: Sheet, subject: str | None, session: str | None, person: str = 
         )
 
 
+def _session_column(sheet: Sheet) -> str | None:
+    """Not ``visit`` and the like, whose values need not be the folders' labels."""
+    return next((name for name in (_SESSION, "sessionid", "session", "ses") if name in sheet.columns), None)
+
+
 def _measure(column: str) -> str:
     """What makes ``BDI-II`` in one table the ``bdi`` of another."""
     return scale_of(column) or squeezed(column)
@@ -61,7 +67,9 @@ def joined_tables(
     if (subject := sheet.find("subject", dataset.columns.subject)) is None:
         raise sheet.lacks("subject")
     named = dataset.columns.session
-    session = sheet.find("session", named) if named else _SESSION if _SESSION in sheet.columns else None
+    # With one row for each person, a column called session may as well count them.
+    by_visit = _SESSION in sheet.columns or len(set(sheet.columns[subject])) < len(sheet.numbers)
+    session = sheet.find("session", named) if named else _session_column(sheet) if by_visit else None
     visits: dict[str, dict[str, str]] = defaultdict(dict)
     for file in chosen:
         if label := file.entities.get("ses"):
@@ -122,7 +130,9 @@ def _other_tables(dataset: TableDataset, root: Path, score: str | None) -> Itera
     def read(path: Path) -> list[_Row]:
         sheet = read_sheet(path, dataset.format, (_SESSION,))
         subject = sheet.find("subject") if path.parent.name[:4] != "sub-" else None
-        rows = _rows(sheet, subject, _SESSION if _SESSION in sheet.columns else None, person_of(path.parent.name))
+        if (session := _session_column(sheet)) is None and path.parent.name != "phenotype":
+            raise UserError(f"{sheet.where()}: there is no {_SESSION!r} column. Give the visits' names that heading.")
+        rows = _rows(sheet, subject, session, person_of(path.parent.name))
         return [
             row.only([c for c in sheet.columns if c not in (subject, "participant_id", "acq_time")]) for row in rows
         ]

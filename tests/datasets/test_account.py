@@ -11,16 +11,21 @@ import pandas as pd
 import pytest
 
 import mddnet
+from mddnet.cli.config import compose_config
+from mddnet.cohort.roster import used
+from mddnet.cohort.study import Study
 from mddnet.datasets.account.events import event_meaning
 from mddnet.datasets.base import Request
 from mddnet.datasets.participants.settings import Labels
 from mddnet.errors import UserError
 from mddnet.io.channels import STANDARD_19
 from mddnet.io.recordings import read_signal
+from mddnet.runs.job import TrainJob
 from mddnet.runs.scoring import Reading, _members
-from tests.support.cohorts import kept, load
+from tests.support.cohorts import kept, load, reasons
 from tests.support.formats import simulated_eeg, write_edf, write_eeglab, write_fif
-from tests.support.layouts.files import write_rows
+from tests.support.layouts import files
+from tests.support.layouts.files import read_tsv, write_rows
 
 EEG = simulated_eeg(40, 128)
 DS003478 = Path(__file__).parents[3] / "shared/data/ds003478"
@@ -93,7 +98,9 @@ def test_a_raws_annotations_count_too_and_keep_no_names(tmp_path):
     [
         ("closed", "restclosed|restingEC|ECrest|RestingStateEC|Comment/EC|Augen zu|eyec|EC_start"),
         ("open", "restopen|restingEO|EOrest|yeux ouverts|eyes open, lights off"),
-        ("end", "EC end|task end"),
+        ("end", "EC end|task end|ECEnd"),
+        ("activation", "HVStart|HV3min|PHOTO 10Hz"),
+        ("task", "eyes open/closed|EyesClosedOpen|open and close eyes"),
         (None, "ECG|EOG|rest|rest task|second|video|BAD_eyes_open|Stimulus/S  1|door closed"),
     ],
 )
@@ -106,6 +113,67 @@ def test_unknown_events_in_a_block_are_named_once_and_can_be_made_to_end_it(tmp_
     [warning] = load("bids", tmp_path).warnings
     assert warning.count("counting") == 1 and "cough" not in warning
     assert signal_of(tmp_path, "dataset.labels.other=[counting]").spans == ((5, 20),)
+
+
+def test_unknown_words_are_named_where_the_name_gives_the_condition(tmp_path):
+    one_person(tmp_path, task="EC", events=[(10, 5, "drowsy"), (20, 0, "S 12")])
+    [warning] = load("bids", tmp_path).warnings
+    assert "drowsy" in warning and "12" not in warning
+
+
+@pytest.mark.parametrize("task", ["eyesopenclosed", "EyesClosedOpen"])
+def test_a_name_with_both_conditions_states_neither(tmp_path, task):
+    one_person(tmp_path, task=task)
+    assert [recording.condition for recording in kept(load("bids", tmp_path))] == [None]
+
+
+def with_sidecar(root, text, name="sub-a_task-rest_run-1_events.tsv", encoding="utf-8"):
+    """Spaces stand for tabs, a bar for a new line and a plus for a space."""
+    path = one_person(root, task="rest_run-1")
+    path.with_name(name).write_text(text.translate(str.maketrans(" |+", "\t\n ")), encoding)
+    return root
+
+
+BAD = "onset duration trial_type|10.5 5.25 BAD_muscle"
+SPELLINGS = {
+    "decimal commas": ("onset duration trial_type|10,500 5,250 BAD",),
+    "capitals and UTF-16": (BAD.upper(), "sub-a_task-rest_run-1_events.TSV", "utf-16"),
+    "inherited, with a BOM": (BAD, "task-rest_events.tsv", "utf-8-sig"),
+    "entities spelt otherwise": (BAD, "sub-a_task-Rest_run-01_events.tsv"),
+    "stim_type": (BAD.replace("trial_type", "stim_type"),),
+    "an empty trial_type": ("onset duration trial_type value event_type|10.5 5.25 n/a 3 BAD",),
+    "a described code": ("onset duration event_type|10.5 5.25 9",),
+    "overlapping": (f"{BAD}|11 2 bad|12 0 BAD|13 n/a BAD|n/a n/a note|-3 2 BAD|60 5 BAD",),
+    "all channels": ("onset duration trial_type channel|10.5 5.25 BAD all",),
+    "a list of channels": ("onset duration trial_type channel|10.5 5.25 BAD O1+O2",),
+    "a channel's old name": ("onset duration trial_type channel|10.5 5.25 BAD T3",),
+    "a channel's long name": ("onset duration trial_type channel|10.5 5.25 BAD EEG+o1-REF|20 5 BAD Oz",),
+}
+
+
+@pytest.mark.parametrize("spelling", SPELLINGS)
+def test_a_bad_span_is_left_out_however_the_sidecar_spells_it(tmp_path, spelling):
+    with_sidecar(tmp_path, *SPELLINGS[spelling])
+    (tmp_path / "events.json").write_text(json.dumps({"event_type": {"Levels": {"9": "BAD_muscle"}}}))
+    signal = signal_of(tmp_path)
+    pieces = [signal.data[:, start:stop] * 1e6 for start, stop in signal.stretches]
+    for piece, span in zip(pieces, [(0, 10.5), (15.75, 40)], strict=True):
+        np.testing.assert_allclose(piece, EEG.cropped(*span).data, atol=0.01)
+
+
+@pytest.mark.parametrize(
+    ("ending", "text", "cause"),
+    [
+        ("events", "onset duration trial_type|00:00:10 5 BAD", "row 2: the onset '00:00:10' is not a number"),
+        ("events", "onset duration trial_type|10 5s BAD", "row 2: the duration '5s' is not a number"),
+        ("events", "onset duration trial_type|0 0 EC|20000 0 EO", "onset of 20000, and the recording lasts 40 s"),
+        ("events", "sample duration trial_type|1280 5 BAD", "no 'onset' column"),
+        ("channels", "label type status|O1 EEG bad", "no 'name' column"),
+    ],
+)
+def test_a_sidecar_that_cannot_be_followed_is_not_ignored(tmp_path, ending, text, cause):
+    with_sidecar(tmp_path, text, f"task-rest_{ending}.tsv")
+    assert cause in reasons(load("bids", tmp_path))["sub-a"]
 
 
 def test_a_stated_condition_holds_until_a_mark_ends_it(tmp_path):
@@ -170,7 +238,7 @@ def test_a_channel_map_as_it_is_typed(tmp_path, words):
 
 
 def test_a_network_path_keeps_its_backslashes():
-    config = mddnet.cli.config.compose_config(["dataset=table", r"dataset.root=\\server\share\eeg"])
+    config = compose_config(["dataset=table", r"dataset.root=\\server\share\eeg"])
     assert config["dataset"]["root"] == r"\\server\share\eeg"
 
 
@@ -209,3 +277,29 @@ def test_ds003478_has_the_same_spans_as_bids_and_as_cavanagh(tmp_path, people):
         for name, words in (("cavanagh", ["dataset.runs=[1,2]"]), ("bids", groups))
     )
     assert len(own) > 30 and own == as_bids
+
+
+def test_ds003478_with_samples_gives_the_same_seconds_both_ways_and_sub_107_once(shared_data, tmp_path):
+    real, root = shared_data / "ds003478", tmp_path / "ds003478"
+    for person, run in (("001", 1), ("107", 1), ("107", 2)):
+        stem = f"sub-{person}/eeg/sub-{person}_task-Rest_run-0{run}"
+        (root / stem).parent.mkdir(parents=True, exist_ok=True)
+        for name in ("participants.tsv", f"{stem}_events.tsv", f"{stem}_channels.tsv", f"{stem}_eeg.json"):
+            shutil.copyfile(real / name, root / name)
+        labels = [row["name"] for row in read_tsv(real / f"{stem}_channels.tsv")]
+        events = [(float(row["onset"]), row["value"]) for row in read_tsv(real / f"{stem}_events.tsv")]
+        seconds = json.loads((real / f"{stem}_eeg.json").read_text())["RecordingDuration"]
+        data = simulated_eeg(seconds, 125, int(person), labels).data
+        files.write_eeglab(root / f"{stem}_eeg.set", labels, data, 125, events)
+    found = []
+    for words in (
+        ["dataset=cavanagh", "dataset.runs=[1,2]"],
+        ["dataset=bids", "dataset.groups={score:bdi,case:14,control:6}"],
+    ):
+        job = TrainJob.of(compose_config([*words, f"dataset.root='{root}'", "model=bandpower", "workers=1"]))
+        members = Study.screen(job.dataset, job.goal, job.preprocessing, job.extractor, job.shared).members
+        assert len(members) == 3
+        found.append([(one.recording.subject, one.target, one.survey.spans) for one in used(members)])
+    assert found[0] == found[1]
+    assert [(subject, target) for subject, target, _ in found[0]] == [("sub-001", 0), ("sub-107", 1)]
+    assert sum(stop - start for start, stop in found[0][1][2]) == pytest.approx(66.75, abs=0.01)

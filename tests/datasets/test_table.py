@@ -262,7 +262,7 @@ def test_a_third_group_given_once_holds_for_all_of_a_person_s_rows(read):
 
 
 def test_codes_for_missing_are_noticed_outside_the_known_scales(read):
-    content = "subject,file,sleep,Age (years),events\n1,a,-999,999,-9\n2,b,6,99,99\n3,c,7,30,999\n"
+    content = "subject,file,sleep,Age (years),events\n1,a,-999,,-9\n2,b,6,99,99\n3,c,7,30,999\n"
     with pytest.raises(UserError, match=r"row 2: sleep is '-999'.*dataset\.labels\.missing"):
         read(content, "sleep")
     assert [(r.age, r.scores["events"]) for r in read(content, "events").recordings] == [

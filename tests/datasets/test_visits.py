@@ -59,23 +59,34 @@ def visits(tmp_path):
     return tmp_path
 
 
+@pytest.mark.parametrize("heading", ["session_id", "Session"])
 @pytest.mark.parametrize("place", ["sessions", "phenotype"])
-def test_a_bids_visit_never_gets_the_intake_score(visits, place):
+def test_a_bids_visit_never_gets_the_intake_score(visits, place, heading):
     assert "whichever session" in load("bids", visits, "dataset.sessions=[post]", **BY_BDI).warnings[0]
     rows = {"a": [["ses-pre", 30], ["ses-post", 8]], "b": [["ses-pre", 25], ["ses-post", "n/a"]]}
     for person, own in rows.items() if place == "sessions" else ():
-        write_rows(visits / f"sub-{person}/sub-{person}_sessions.tsv", [["session_id", "bdi"], *own])
+        write_rows(visits / f"sub-{person}/sub-{person}_sessions.tsv", [[heading, "bdi"], *own])
     if place == "phenotype":
         joined = [[f"sub-{person}", *row] for person, own in rows.items() for row in own]
-        write_rows(visits / "phenotype/mood.tsv", [["participant_id", "session_id", "bdi"], *joined])
+        write_rows(visits / "phenotype/mood.tsv", [["participant_id", heading, "bdi"], *joined])
     cohort = load("bids", visits, "dataset.sessions=[post]", **BY_BDI)
     assert scores(cohort) == [("sub-a", "ses-post", 8), ("sub-b", "ses-post", None)] and not cohort.warnings
     assert len(kept(load("bids", visits))) == 4
 
 
+def test_participants_tsv_may_have_a_row_for_each_visit(visits):
+    rows = [["sub-a", "pre", 30], ["sub-a", "post", "n/a"], ["sub-b", "pre", 25], ["sub-b", "post", 4]]
+    write_rows(visits / "participants.tsv", [["participant_id", "session", "bdi"], *rows])
+    cohort = load("bids", visits, "dataset.sessions=[post]", **BY_BDI)
+    assert scores(cohort) == [("sub-a", "post", None), ("sub-b", "post", 4)]
+
+
 def test_a_fault_in_sessions_tsv_names_that_file(visits):
     write_rows(visits / "sub-b/sub-b_sessions.tsv", [["session_id", "bdi"], ["ses-pre", 25], ["ses-post", 77]])
-    with pytest.raises(UserError, match=r"sub-b_sessions\.tsv, row 3: bdi_ii is 77"):
+    with pytest.raises(UserError, match=r"sub-b_sessions\.tsv, row 3: bdi_ii is 77, but the BDI runs"):
+        load("bids", visits)
+    write_rows(visits / "sub-b/sub-b_sessions.tsv", [["wave", "bdi"], ["ses-post", 7]])
+    with pytest.raises(UserError, match=r"sub-b_sessions\.tsv, row 1: there is no 'session_id' column"):
         load("bids", visits)
 
 
@@ -101,15 +112,22 @@ def test_groups_from_a_score_in_either_direction(tmp_path):
         ("madrs_week4", 60),
         ("MMSE_total", 30),
         ("MoCA", 30),
+        ("total_bdi", 63),
         ("age", 122),
     ],
 )
 def test_an_impossible_value_stops_the_run(tmp_path, column, highest):
-    for value in (highest + 1, -1):
+    for value in (highest + 1, -1, -9, 999, -999):
         table(tmp_path, f"subject group {column} bdi_change", f"a,MDD,{highest},-20", "b,HC,0,3", f"c,HC,{value},1")
         with pytest.raises(UserError, match=rf"row 4: .* is {value}, .* from 0 to {highest}\..*labels\.missing"):
             load("table", tmp_path)
         assert len(kept(load("table", tmp_path, f"dataset.labels.missing=[{value}]"))) == 3
+
+
+def test_an_impossible_value_in_a_row_that_is_left_out_reaches_no_other(tmp_path):
+    table(tmp_path, "subject group condition age bdi", "a,MDD,EC,,", "a,MDD,task,999,888")
+    [recording] = kept(load("table", tmp_path, "dataset.labels.other=[task]"))
+    assert (recording.age, recording.scores) == (None, {})
 
 
 @pytest.mark.parametrize(

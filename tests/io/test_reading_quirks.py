@@ -45,6 +45,12 @@ def test_trailing_padding_of_any_length_is_dropped(tmp_path, sfreq, padded):
     assert signal.data.min() > 400e-6
 
 
+def test_padding_before_a_pause_is_dropped(tmp_path):
+    eeg = simulated_eeg(8, 250).marked((4, 2, "BAD_ACQ_SKIP"))
+    eeg.data[:, 975:1500] = 0
+    assert read_signal(Source(write_fif(tmp_path / "a_raw.fif", eeg))).spans == ((0, 3.9), (6, 8))
+
+
 @pytest.mark.parametrize("size", [64, 128])
 def test_net_stations_numbers_are_sensors_only_beside_its_reference(tmp_path, size):
     numbered = simulated_eeg(labels=tuple(f"EEG {n}" for n in range(1, size + 1)))

@@ -40,19 +40,14 @@ def test_a_real_file_gives_the_samples_that_mne_does(name):
     reader |= {"test_egi.raw": mne.io.read_raw_egi}
     raw = reader.get(name, mne.io.read_raw)(VENDORS / name, verbose="error", **options)
     signal = read_signal(Source(VENDORS / name, channel_map=channel_map))
-    columns = np.concatenate(
-        [np.arange(*np.round(np.multiply(span, signal.sfreq)).astype(int)) for span in signal.spans]
-    )
+    # Recorders pad with zeros before a pause or the end, and MNE fills the pause itself with them.
+    expected = raw.get_data()[:, raw.get_data("eeg").any(axis=0)]
     sites = {"test_egi.raw": {"E37": "Fp1", "E116": "O1"}, MFF: {"E37": "Fp1", "E116": "O1"}}.get(name, channel_map)
     sites = sites or {label: canonical_name(label) for label in raw.ch_names if canonical_name(label)}
     assert len(sites) > 1 and not signal.bad_channels
-    skipped = sum(mark["duration"] for mark in raw.annotations if mark["description"].startswith("BAD"))
-    end = signal.spans[-1][1]
-    assert len(columns) / signal.sfreq == pytest.approx(end - skipped, abs=0.02)
-    assert end == raw.duration or not raw.get_data("eeg", tmin=end).any()
     for label, electrode in sites.items():
         np.testing.assert_allclose(
-            signal.data[signal.channels.index(electrode)], raw.get_data([label])[0, columns], 1e-6
+            signal.data[signal.channels.index(electrode)], expected[raw.ch_names.index(label)], 1e-6
         )
 
 
@@ -111,6 +106,7 @@ def test_neuroscan_samples_of_either_width_whatever_the_header_counts(tmp_path, 
     assert not assert_holds(path).bad_channels
 
 
+@pytest.mark.posix
 def test_persyst_pauses_and_renamed_samples(tmp_path):
     path = write_persyst(tmp_path / "a.lay", EEG, "C:\\old\\b.dat", "[SampleTimes]\n0=100\n512=102\n1024=300")
     assert assert_holds(path).stretches == ((0, 1024), (1024, 2048))
@@ -179,3 +175,40 @@ def test_a_missing_reader_names_its_extra(tmp_path, monkeypatch):
     with pytest.raises(RecordingError, match="'formats' extra"):
         read_signal(Source(write_xdf(tmp_path / "a.xdf", EEG)))
     assert_holds(write_edf(tmp_path / "a.edf", simulated_eeg()))
+
+
+SAMPLES = pd.DataFrame(EEG.data.T, columns=EEG.labels)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{"header": False, "encoding": "utf-8-sig"}, {"sep": ";", "decimal": ",", "float_format": "%.6e"}],
+    ids=["a BOM before the first sample", "decimal commas with exponents"],
+)
+def test_text_keeps_every_sample(tmp_path, options):
+    SAMPLES.to_csv(tmp_path / "a.csv", index=False, **options)
+    signal = read_signal(Source(tmp_path / "a.csv", sfreq=EEG.sfreq, labels=EEG.labels))
+    np.testing.assert_allclose(signal.data * 1e6, EEG.data, atol=1e-3)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "cp1252", "utf-16"])
+def test_markers_in_text_keep_their_accents(tmp_path, encoding):
+    SAMPLES.assign(marker=["Augen geöffnet"] + [""] * (len(SAMPLES) - 1)).to_csv(tmp_path / "a.csv", encoding=encoding)
+    assert read_events(Source(tmp_path / "a.csv", sfreq=EEG.sfreq)) == [(0, "Augen geöffnet")]
+
+
+@pytest.mark.parametrize("heading", ["time_s", "TimeStamp"])
+def test_a_clock_of_seconds_or_dates_shows_gaps_and_a_wrong_rate(tmp_path, heading):
+    seconds = np.arange(len(SAMPLES)) / EEG.sfreq
+    seconds += 3 * (seconds >= 4)
+    stamps = seconds if heading == "time_s" else pd.Timestamp("2020-01-01") + pd.to_timedelta(seconds, "s")
+    SAMPLES.assign(**{heading: stamps}).to_csv(tmp_path / "a.csv", index=False)
+    assert read_signal(Source(tmp_path / "a.csv", sfreq=EEG.sfreq)).spans == ((0, 4), (4, 8))
+    with pytest.raises(RecordingError, match="says 500 Hz"):
+        read_signal(Source(tmp_path / "a.csv", sfreq=500))
+
+
+def test_labels_with_spaces_do_not_shift_columns_that_spaces_part(tmp_path):
+    np.savetxt(tmp_path / "a.txt", EEG.data.T, header=" ".join(f"EEG {name}" for name in EEG.labels), comments="")
+    with pytest.raises(RecordingError, match="19 channels have no labels"):
+        read_signal(Source(tmp_path / "a.txt", sfreq=EEG.sfreq))

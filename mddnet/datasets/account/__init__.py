@@ -20,9 +20,9 @@ from mddnet.datasets.account.events import (
     named_condition,
     overlap,
 )
-from mddnet.datasets.account.sidecars import BidsFile, SidecarFinder
+from mddnet.datasets.account.sidecars import WORD_COLUMNS, BidsFile, SidecarFinder
 from mddnet.datasets.base import Condition
-from mddnet.datasets.blocks import Spans, conditions_of
+from mddnet.datasets.blocks import Spans, conditions_of, marker_code
 from mddnet.datasets.participants.settings import Labels
 from mddnet.errors import RecordingError, UserError
 from mddnet.io.channels import reference_name
@@ -39,6 +39,8 @@ from mddnet.words import counted, few
 _SAME_SECONDS = 0.02
 # Two people, or a person and a program, mark the same change a little apart.
 _DISPUTED_SECONDS = 2
+# A cropped file may keep the events of the whole. Times in samples or milliseconds lie much further out.
+_MOST_LENGTHS = 10
 
 
 @dataclass(frozen=True)
@@ -105,7 +107,7 @@ class Accounts:
             reference = source.reference or reference_name(str(metadata.get("EEGReference", "")))
             source, mains = replace(source, reference=reference), _hertz(metadata, "PowerLineFrequency")
             source, own, seconds = self._with_header(source, file, metadata)
-            listed, marks = self._listed_events(file)
+            listed, marks = self._listed_events(file, seconds)
         except Disagreement:
             raise
         except UserError as error:
@@ -122,7 +124,9 @@ class Accounts:
                         f"of it. {CHOOSE}"
                     )
                 stated, spans = (None, blocks(marks)) if self.prefer == "file" else (stated, blocks((), stated))
-        if any(mark.name in conditions_of("both") for mark in marks):
+        if (marked := any(mark.name in conditions_of("both") for mark in marks)) or stated:
+            # A file of one condition is full of triggers, so there only words are worth a mention.
+            listed, own = ([e for e in events if marked or marker_code(e.text) is None] for events in (listed, own))
             self._note_unknown(listed, own, marks, [span for part in spans.values() for span in part])
         whole = stated or None in spans
         kept = {name: None if whole and is_whole(part, seconds) else part for name, part in spans.items()}
@@ -144,12 +148,12 @@ class Accounts:
             seconds,
         )
 
-    def _listed_events(self, file: BidsFile) -> tuple[list[Event], list[Mark]]:
+    def _listed_events(self, file: BidsFile, seconds: float) -> tuple[list[Event], list[Mark]]:
         """The rows of ``events.tsv``: gaps and unknown events under their most telling text, and the marks."""
         entries = file.metadata("events.json") if file.events else {}
         described = {
             key(code): str(level.get("Description", "") if isinstance(level, dict) else level)
-            for entry in (entries.get("trial_type"), entries.get("value"))
+            for entry in map(entries.get, (*reversed(WORD_COLUMNS), "value"))
             if isinstance(entry, dict) and isinstance(entry.get("Levels"), dict)
             for code, level in entry["Levels"].items()
         }
@@ -160,7 +164,13 @@ class Accounts:
             name = next(filter(None, (event_meaning(text, self.labels) for text in spelt)), None)
             if not (name or worded) and (name := self._codes.get(key(row.value))):
                 decoded = True
-            if gap := next(filter(kind_of_mark, texts), None):
+            gap = next(filter(kind_of_mark, spelt), None)
+            if (gap or name) and row.onset > _MOST_LENGTHS * seconds:
+                raise UserError(
+                    f"{file.sidecar('events.tsv')} has an onset of {row.onset:g}, and the recording lasts "
+                    f"{seconds:g} s. Give onsets and durations in seconds from its start."
+                )
+            if gap:
                 events.append(row.named(gap))
             elif name:
                 marks.append(mark_of(row, name))

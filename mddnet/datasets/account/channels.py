@@ -38,7 +38,7 @@ def with_listed_channels(source: Source, file: BidsFile, stored: Sequence[Stored
         return source
     sheet = read_sheet(path, expected=("name", "type", "units", "status"))
     if "name" not in sheet.columns:
-        return source
+        raise UserError(f"{sheet.where()}: there is no 'name' column. Give the channels' labels that heading.")
     names, own = sheet.columns["name"], [channel.label for channel in stored]
     types, statuses = (sheet.columns.get(column, [""] * len(names)) for column in ("type", "status"))
     kinds = channel_kinds(types)

@@ -28,8 +28,11 @@ _EYES: dict[Condition, re.Pattern[str]] = {
         "|augen(auf|offen|öffn|geöff)|yeuxouv|ojosabiert|occhiapert|olhosabert|ogenopen|[開睁]眼"
     ),
 }
+_BOTH = re.compile(r"open(ed)?(and|or|then)?(eyes?)?clos|closed?(and|or|then)?(eyes?)?open")
 _ENDING = re.compile(r"\b(end(s|ed|e)?|stop(ped)?|offset|finish(ed)?)\b|(?<!lights )\boff$")
-_ACTIVATION = re.compile(r"hyper ?v|hiperv|over ?breath|\b(hv|hvt|hpn|ips|sli)\d*\b|[pf]h?ot(ic|o ?stim)|strobe|flash")
+_ACTIVATION = re.compile(
+    r"hyper ?v|hiperv|over ?breath|\b(hv|hvt|hpn|ips|sli|photo)(\d|\b)|[pf]h?ot(ic|o ?stim)|strobe|flash"
+)
 _TASK = re.compile(r"\btask\d*\b|oddball|\b(n|\d) ?back\b|stroop|arithmetic|flanker|go ?no ?go|p300|\bmmn\b|ssvep")
 # "Until the end": the reader cuts a span at the end of its file.
 _END = 24 * 3600.0
@@ -56,7 +59,8 @@ _PLAIN_WORDS = {
 
 def condition_in(text: str, labels: Labels) -> Condition | None:
     name = meaning(text, CONDITIONS, {"closed": labels.closed, "open": labels.open})
-    if name is None and len(found := [name for name, form in _EYES.items() if form.search(squeezed(text))]) == 1:
+    found = [name for name, form in _EYES.items() if form.search(squeezed(text))]
+    if name is None and len(found) == 1 and not _BOTH.search(squeezed(text)):
         name = found[0]
     return "closed" if name == "closed" else "open" if name == "open" else None
 
@@ -81,10 +85,13 @@ def event_meaning(text: str, labels: Labels) -> str | None:
     for spelling in (text, last, str(marker_code(text))):
         if name := meaning(spelling, {}, own):
             return name if name != "other" else "end" if marker_code(text) is None else "code"
-    words = slug(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text.removeprefix("Comment/"))).replace("_", " ")
+    parted = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z])", " ", text.removeprefix("Comment/"))
+    words = slug(parted).replace("_", " ")
     ends = bool(_ENDING.search(words))
     if _ACTIVATION.search(words):
         return "activation_end" if ends else "activation"
+    if _BOTH.search(squeezed(text)):  # A test of reactivity, which is neither condition.
+        return "end" if ends else "task"
     if condition := condition_in(_ENDING.sub("", words), labels) or condition_in(last, labels):
         return "end" if ends else condition
     if _TASK.search(words) and "rest" not in words:

@@ -9,14 +9,21 @@ from typing import Any
 
 from mddnet.errors import UserError
 from mddnet.io.recordings.stored import Event
-from mddnet.io.tables.sheet import read_sheet
-from mddnet.io.tables.values import is_missing, number
+from mddnet.io.tables.sheet import Sheet, read_sheet
+from mddnet.io.tables.values import is_missing, key, number
 
 _LEVELS = 3
+# Where an event's words are looked for, in turn. BIDS recommends the first, and converters use all.
+WORD_COLUMNS = ("trial_type", "stim_type", "event_type", "event", "marker", "condition", "label", "description", "type")
 
 
 def _entities(name: str) -> dict[str, str]:
     return dict(part.split("-", 1) for part in name.split("_")[:-1] if "-" in part)
+
+
+def _compared(entities: dict[str, str]) -> set[tuple[str, str]]:
+    """``run-01`` is ``run-1`` and ``task-Rest`` is ``task-rest``, but ``sub-01`` and ``sub-1`` are two people."""
+    return {(name.lower(), text.lower() if name == "sub" else key(text)) for name, text in entities.items()}
 
 
 def read_sidecar(path: Path) -> dict[str, Any]:
@@ -66,16 +73,31 @@ class BidsFile:
         if path is None or (path.is_file() and not path.stat().st_size):
             return []
         sheet = read_sheet(path, expected=("onset", "duration"))
-        blank = [""] * len(sheet.numbers)
-        onsets, durations, types, values, channels = (
-            ["" if is_missing(cell) else cell for cell in sheet.columns.get(name, blank)]
-            for name in ("onset", "duration", "trial_type", "value", "channel")
-        )
+        if sheet.numbers and "onset" not in sheet.columns:
+            raise UserError(f"{sheet.where()}: there is no 'onset' column. Give each event's, in seconds.")
+        onsets, durations = _seconds(sheet, "onset"), _seconds(sheet, "duration")
+        kinds, values, channels = _texts(sheet, *WORD_COLUMNS), _texts(sheet, "value"), _texts(sheet, "channel")
         return [
-            ListedEvent(start, number(duration, ".") or 0.0, kind, value, tuple(re.findall(r"[^,|;\s][^,|;]*", labels)))
-            for onset, duration, kind, value, labels in zip(onsets, durations, types, values, channels, strict=True)
-            if (start := number(onset, ".")) is not None
+            ListedEvent(onset, duration or 0.0, kind, value, tuple(re.findall(r"[^,|;\s][^,|;]*", labels)))
+            for onset, duration, kind, value, labels in zip(onsets, durations, kinds, values, channels, strict=True)
+            if onset is not None
         ]
+
+
+def _texts(sheet: Sheet, *names: str) -> list[str]:
+    """Each row's first value in these columns."""
+    columns = [sheet.columns[name] for name in names if name in sheet.columns]
+    return [next((one[row] for one in columns if not is_missing(one[row])), "") for row in range(len(sheet.numbers))]
+
+
+def _seconds(sheet: Sheet, name: str) -> list[float | None]:
+    """No program groups the digits of a time, so 10,500 is ten and a half."""
+    texts = _texts(sheet, name)
+    times = [number(text.replace(",", "."), ".") if text else None for text in texts]
+    for row, (text, time) in enumerate(zip(texts, times, strict=True)):
+        if text and time is None:
+            raise UserError(f"{sheet.where(row)}: the {name} {text!r} is not a number. Give it in seconds, or as n/a.")
+    return times
 
 
 def _ends(path: Path, ending: str) -> bool:
@@ -90,13 +112,13 @@ class SidecarFinder:
     """Lists each folder once."""
 
     def __init__(self) -> None:
-        self._listed: dict[Path, list[tuple[dict[str, str], Path]]] = {}
+        self._listed: dict[Path, list[tuple[set[tuple[str, str]], Path]]] = {}
 
-    def _in(self, folder: Path) -> list[tuple[dict[str, str], Path]]:
+    def _in(self, folder: Path) -> list[tuple[set[tuple[str, str]], Path]]:
         if folder not in self._listed:
-            paths = [path for ending in ("json", "tsv") for path in folder.glob(f"[!.]*.{ending}")]
+            paths = [path for path in folder.glob("[!.]*") if path.suffix.lower() in (".json", ".tsv")]
             self._listed[folder] = sorted(
-                ((_entities(p.name), p) for p in paths), key=lambda one: (len(one[0]), one[1])
+                ((_compared(_entities(p.name)), p) for p in paths), key=lambda one: (len(one[0]), one[1])
             )
         return self._listed[folder]
 
@@ -107,12 +129,12 @@ class SidecarFinder:
         entities, folders = _entities(path.name), list(path.parents)
         tops = [folder.parent for folder in folders[:_LEVELS] if folder.name.startswith("sub-")]
         levels = folders[: folders.index(root or (tops or folders)[0]) + 1]
-        stem = path.name.rpartition("_")[0]
+        stem, compared = path.name.rpartition("_")[0], _compared(entities)
         sidecars = [
             one
             for level in reversed(levels)
             for own, one in self._in(level)
             # A name with no entities, such as p01_events.tsv, is one recording's own and is not inherited.
-            if own.items() <= entities.items() and (own or one.name.rpartition("_")[0] in ("", stem))
+            if own <= compared and (own or one.name.rpartition("_")[0] in ("", stem))
         ]
         return BidsFile(path, entities, tuple(sidecars))

@@ -11,7 +11,7 @@ from mddnet.datasets.participants.class_names import class_names
 from mddnet.datasets.participants.grouping import group_by_score, grouping_sentence, other_diagnoses
 from mddnet.datasets.participants.ids import doubts_about
 from mddnet.datasets.participants.participant import Participant
-from mddnet.datasets.participants.scores import check_possible, read_numbers, scale_of, score_names
+from mddnet.datasets.participants.scores import possible_values, read_numbers, scale_of, score_names
 from mddnet.datasets.participants.settings import Columns, Groups, Labels, TableDataset
 from mddnet.datasets.participants.visits import borrowing, leave_out_unscored, of_sessions, share_labels
 from mddnet.datasets.participants.vocabulary import CONDITIONS, DIAGNOSES, NO, SEXES, YES, meaning
@@ -246,11 +246,12 @@ class ParticipantReader:
         if target and len(set(sheet.columns.get(slug(target), ()))) > 3 and slug(target) != age:
             skip.discard(slug(target))  # A column called label may hold the score.
         names = score_names(sheet, skip, target) | ({age: "age"} if age else {})
+        used = {row for row, entry in entries.items() if not entry.left_out}
         for column, name in names.items():
             values, fault = read_numbers(sheet, column, name, list(entries), self.format, self.labels.missing)
             if fault and name == target:
                 raise UserError(fault)
-            check_possible(sheet, column, {n: v for n, v in values.items() if not entries[n].left_out}, column == age)
+            values = possible_values(sheet, column, values, used, column == age)
             if fault and not (values and (column == age or scale_of(name))):
                 if 2 * len(values) > len(entries):
                     self.warnings.append(f"{fault} Until then this column is not used.")

@@ -21,11 +21,11 @@ _SCALES = {
 # The highest total of each scale's longest version. All start at 0.
 _HIGHEST = {"bdi": 63, "hdrs": 76, "phq9": 27, "gad7": 21, "madrs": 60, "mmse": 30, "moca": 30}
 _HIGHEST_OF_VERSION = {"17": 54, "21": 66}
+_TOTAL = "(total|tot|sum)?(score)?"
 _OLDEST = 122
 # Statistics packages mark a missing answer with codes. The smaller ones could be real values of another measure.
 _CODES_IN_ANY_COLUMN = {-9999, -999}
-_CODES_IN_AGE = _CODES_IN_ANY_COLUMN | {-99, -9, 999, 9999}
-_CODES_IN_SCALES = _CODES_IN_AGE | {99}
+_CODES_IN_SCALES = _CODES_IN_ANY_COLUMN | {-99, -9, 99, 999, 9999}
 
 
 def scale_of(name: str) -> str | None:
@@ -37,18 +37,21 @@ def scale_of(name: str) -> str | None:
 def allowed_range(column: str) -> tuple[str, int] | None:
     """The scale's name and highest value, for a column such as ``BDI-II`` or ``mmse_baseline``, but not ``bdi_z``."""
     for scale, highest in _HIGHEST.items():
-        form = f"({VISIT})?(?P<name>{_SCALES.get(scale, scale)})(total|sum)?(score)?({VISIT})?"
+        form = f"({VISIT})?{_TOTAL}(?P<name>{_SCALES.get(scale, scale)}){_TOTAL}({VISIT})?"
         if found := re.fullmatch(form, squeezed(column)):
-            return found["name"].upper(), _HIGHEST_OF_VERSION.get(found["name"][-2:], highest)
+            return scale.upper(), _HIGHEST_OF_VERSION.get(found["name"][-2:], highest)
     return None
 
 
-def check_possible(sheet: Sheet, column: str, values: Mapping[int, float], is_age: bool) -> None:
-    """Stop at a value that the column's scale, or a lifetime, does not allow."""
+def possible_values(
+    sheet: Sheet, column: str, values: Mapping[int, float], used: Collection[int], is_age: bool
+) -> dict[int, float]:
+    """Those that the column's scale, or a lifetime, allows. Any other stops the run if its row is ``used``."""
     if not (allowed := ("an age in years", _OLDEST) if is_age else allowed_range(sheet.origins[column])):
-        return
-    for row, value in values.items():
-        if not 0 <= value <= allowed[1]:
+        return dict(values)
+    possible = {row: value for row, value in values.items() if 0 <= value <= allowed[1]}
+    for row in values:
+        if row not in possible and row in used:
             text = sheet.columns[column][row]
             other = "set dataset.columns.age=none" if is_age else "give it another heading"
             raise UserError(
@@ -56,6 +59,7 @@ def check_possible(sheet: Sheet, column: str, values: Mapping[int, float], is_ag
                 f"from 0 to {allowed[1]}. Correct it, or have it taken as missing with "
                 f"\"dataset.labels.missing=['{text}']\". If the column holds something else, {other}."
             )
+    return possible
 
 
 def score_names(sheet: Sheet, skip: Collection[str], target: str | None) -> dict[str, str]:
@@ -85,7 +89,8 @@ def read_numbers(
     """Row index -> value for the readable cells of the score ``name``, and a message about the first that is not."""
     values: dict[int, float] = {}
     fault = None
-    codes = _CODES_IN_SCALES if scale_of(column) else _CODES_IN_AGE if name == "age" else _CODES_IN_ANY_COLUMN
+    has_range = name == "age" or allowed_range(sheet.origins[column])  # Then a code is an impossible value.
+    codes = () if has_range else _CODES_IN_SCALES if scale_of(column) else _CODES_IN_ANY_COLUMN
     for row in rows:
         text = sheet.columns[column][row]
         if is_missing(text, missing):

@@ -19,7 +19,7 @@ from mddnet.io.signal import Signal
 from mddnet.io.source import Source
 
 # Raise it whenever the same file would give a different Signal: it is part of cache keys.
-READER_VERSION = 3
+READER_VERSION = 4
 
 
 def read_signal(source: Source, used: Collection[str] | None = None) -> Signal:

@@ -5,7 +5,7 @@ from collections.abc import Collection, Sequence
 import numpy as np
 
 from mddnet.errors import UserError
-from mddnet.io.channels import EAR_CHANNELS, EAR_PAIRS, canonical_name, reference_name, template_positions
+from mddnet.io.channels import EAR_CHANNELS, EAR_PAIRS, canonical_name, parse_label, reference_name, template_positions
 from mddnet.io.recordings.gaps import continuous_spans, kind_of_mark, lost_channels, without_dropouts, without_padding
 from mddnet.io.recordings.limits import check_duration, check_size
 from mddnet.io.recordings.montage import ChannelRoles, find_montage
@@ -22,7 +22,7 @@ def assemble(file: StoredFile, source: Source, used: Collection[str] | None = No
     names, eeg_rows = list(montage.electrodes), list(montage.electrodes.values())
     rates = [file.channels[row].sfreq for row in eeg_rows]
     sfreq = reading_rate(max(rates))
-    events = [*file.events(), *source.marks]
+    events = [_on_own_channels(event, file, montage) for event in (*file.events(), *source.marks)]
     spans = continuous_spans(file.seconds, events, source.spans)
     n_samples = sum(stop - start for start, stop in spans) * sfreq
     if n_samples < 2:
@@ -91,6 +91,23 @@ def assemble(file: StoredFile, source: Source, used: Collection[str] | None = No
         spans=tuple(spans),
         unknown_labels=tuple(montage.unknown),
     )
+
+
+def _on_own_channels(event: Event, file: StoredFile, montage: ChannelRoles) -> Event:
+    """With its channels as the file spells them. If one is not understood, as ``all`` is not, it is about them all."""
+    if not event.channels:
+        return event
+    spellings = {channel.label.lower(): channel.label for channel in file.channels}
+    labels = []
+    for label in event.channels:
+        if own := spellings.get(label.strip().lower()):
+            labels.append(own)
+        elif (found := parse_label(label, None)) and not found.reference:
+            row = montage.electrodes.get(found.electrode)
+            labels.append(label if row is None else file.channels[row].label)
+        else:
+            return event._replace(channels=())
+    return event._replace(channels=tuple(labels))
 
 
 def _blank_marked(

@@ -53,7 +53,9 @@ def without_padding(
     It is found in the stored samples, since resampling would smear its edge. ``rows`` share a rate.
     """
     sfreq = file.channels[rows[0]].sfreq
-    ends = {file.seconds, *(event.onset for event in events if kind_of_mark(event.text) == "boundary")}
+    # MNE fills a pause with zeros, which it marks as BAD_ACQ_SKIP.
+    pauses = [event for event in events if kind_of_mark(event.text) == "boundary" or event.text == "BAD_ACQ_SKIP"]
+    ends = {file.seconds, *(event.onset for event in pauses)}
     trimmed = []
     for start, stop in spans:
         first, last = math.ceil(max(start, stop - _PADDING_SECONDS) * sfreq), math.floor(stop * sfreq + 0.1)

@@ -17,7 +17,7 @@ _FEWEST_SAMPLES = 256
 # Wireless headsets stamp their packets on arrival, so a shorter jump may be only delay.
 _GAP_SECONDS = 0.25
 _RATE_TOLERANCE = 0.05
-_TIME = re.compile(r"(time|timestamps?|t|seconds|sec)(\W*(s|ms|sec))?\W*", re.IGNORECASE)
+_TIME = re.compile(r"(time|timestamps?|t|seconds|sec)([\W_]*(s|ms|sec))?\W*", re.IGNORECASE)
 _EVENTS = re.compile(r"(marker|event|annotation|trigger)s?\d*", re.IGNORECASE)
 
 
@@ -65,7 +65,8 @@ def _rows(path: Path) -> tuple[str, list[list[str]], str]:
     last = next((line for line in reversed(lines) if line.strip()), "")
     delimiter = next((mark for mark in ("\t", ";", ",") if mark in last and not _is_spaced(last, mark)), r"\s+")
     cells = [re.split(delimiter, line.strip(" ")) for line in lines]
-    return delimiter, [[cell.strip(" \"'") for cell in row] for row in cells], "utf-16" if is_wide else "latin-1"
+    encoding = "utf-16" if is_wide else "utf-8-sig" if decode(head) == head.decode("utf-8-sig", "ignore") else "cp1252"
+    return delimiter, [[cell.strip(" \"'") for cell in row] for row in cells], encoding
 
 
 def _is_spaced(line: str, mark: str) -> bool:
@@ -102,9 +103,10 @@ def open_text(path: Path, sfreq: float | None) -> StoredFile:
     first = next((number for number, row in enumerate(rows) if _is_samples(row)), None)
     if first is None:
         raise Unreadable("it is not a table of samples, with a column of numbers for each channel.")
-    has_commas = delimiter != "," and any(re.fullmatch(r"-?\d+,\d+", cell) for row in rows[first:] for cell in row)
+    has_commas = delimiter != "," and any("," in c and is_number(c.lower()) for row in rows[first:] for c in row)
     width = max(map(len, rows[first:]))
-    headings = [row for row in rows[:first] if len(row) >= width - 1]
+    # Where spaces part the columns, a label with a space in it would shift all the later ones.
+    headings = [row for row in rows[:first] if len(row) >= width - 1 and (len(row) <= width or delimiter != r"\s+")]
     # Of several rows of headings, such as names and units, the one with most electrodes.
     header = max(reversed(headings), key=lambda row: sum(bool(canonical_name(_label(c))) for c in row), default=[])
     if len(header) == width - 1 and any(row[-1] for row in rows[first:] if len(row) == width):
@@ -117,6 +119,7 @@ def open_text(path: Path, sfreq: float | None) -> StoredFile:
         skiprows=first,
         decimal="," if has_commas else ".",
         encoding=encoding,
+        encoding_errors="replace",
         low_memory=False,
     )
     labels = [_label(cell) for cell in header] + [""] * (width - len(header)) if header else []
@@ -129,7 +132,12 @@ def open_text(path: Path, sfreq: float | None) -> StoredFile:
     for column, label in enumerate(labels) if sfreq else ():
         assert sfreq
         if _TIME.fullmatch(label):
-            events += _time_gaps(numbers[column].to_numpy(float), sfreq)
+            stamps = numbers[column]
+            if stamps.isna().all():
+                dates = pd.to_datetime(table[column], errors="coerce", format="ISO8601", utc=True)
+                # Whole seconds are too coarse to show a gap.
+                stamps = (dates - dates.min()).dt.total_seconds() if dates.dt.microsecond.max() > 0 else stamps
+            events += _time_gaps(stamps.to_numpy(float), sfreq)
         elif _EVENTS.fullmatch(label):
             texts = table[column].fillna("").astype(str).str.removesuffix(".0")
             starts = np.flatnonzero((texts != texts.shift()) & ~texts.isin(["", "0"]))
