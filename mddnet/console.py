@@ -29,7 +29,7 @@ def say_seconds(seconds: float) -> str:
 
 
 @contextmanager
-def progress(description: str, total: float, earlier: float = 0) -> Iterator[Callable[[float], None]]:
+def progress(description: str, total: float, earlier: int = 0) -> Iterator[Callable[[float], None]]:
     """Yield ``advance(amount)``. A terminal gets a bar; a log file gets an occasional line."""
     if console.is_terminal:
         columns = (TextColumn("{task.description}", markup=False), BarColumn(), MofNCompleteColumn())

@@ -33,6 +33,7 @@ ADDED_KEYS: dict[str, dict[str | None, dict[str, Any]]] = {
 ADDED_TO_MODELS: dict[str, Any] = {
     "classes": {"case": "MDD", "control": "control"},
     "training": None,
+    "event_words": {},
     "versions": {"reader": 2, "cleaning": 2, "feature": 1},
 }
 

@@ -1,6 +1,6 @@
 """What cleaning did, as tables to draw: each group's spectrum, and a few seconds before and after."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from itertools import islice
 
@@ -11,6 +11,8 @@ from mddnet.cohort.extraction import Cleaning
 from mddnet.cohort.roster import Member, used
 from mddnet.errors import UserError
 from mddnet.features.cache import Cache, Content, Entry
+from mddnet.io.source import Source
+from mddnet.parallel import side_by_side
 from mddnet.preprocess.stretches import MICROVOLT
 from mddnet.storage import digest
 
@@ -35,25 +37,23 @@ def named_recordings(members: Sequence[Member], names: Sequence[str]) -> list[Me
     return found
 
 
-def _spectrum(cleaning: Cleaning, member: Member) -> Content:
+def _spectrum(cleaning: Cleaning, source: Source, content: str) -> Content:
     """The median electrode's mean power density, in uV^2/Hz."""
     from scipy.signal import welch
 
-    clean = cleaning.clean(member.recording.source, member.content)
+    clean = cleaning.clean(source, content)
     windows = np.stack(list(islice(clean.windows(), 0, None, -(-clean.n_windows // _SPECTRUM_WINDOWS)))) / MICROVOLT
     hz, power = welch(windows, clean.sfreq, nperseg=min(round(_SPECTRUM_SECONDS * clean.sfreq), clean.window_samples))
     inside = (hz >= clean.band[0]) & (hz <= clean.band[1])
     return {"frequency": hz[inside], "power": np.median(power.mean(axis=0), axis=0)[inside]}, ()
 
 
-def _traces(cleaning: Cleaning, member: Member) -> Content:
+def _traces(cleaning: Cleaning, source: Source, content: str) -> Content:
     """(2, channels, samples) in uV: the seconds that artifact removal changed most, before and after it."""
     from mddnet.preprocess.montage import build_montage
 
-    clean = cleaning.clean(member.recording.source, member.content)
-    filtered = iter(
-        build_montage(cleaning.preprocessing.read(member.recording.source), cleaning.preprocessing).stretches
-    )
+    clean = cleaning.clean(source, content)
+    filtered = iter(build_montage(cleaning.preprocessing.read(source), cleaning.preprocessing).stretches)
     size, pieces = round(_TRACE_SECONDS * clean.sfreq), []
     for after in clean.stretches:
         before = next(one for one in filtered if one.shape == after.shape)  # Those with no clean window are gone.
@@ -76,13 +76,23 @@ def previews(
     if not signals:
         return {}
 
-    def cached(make: partial[Content], member: Member) -> Entry:
-        key = digest([_VERSION, make.func.__name__, member.content, cleaning.identity])
-        return Cache(cleaning.cache_dir / "previews").get_or_make(key, partial(make, member))
+    cache = Cache(cleaning.cache_dir / "previews")
+
+    def cached(make: Callable[[Cleaning, Source, str], Content], chosen: Sequence[Member]) -> list[Entry]:
+        keys = [digest([_VERSION, make.__name__, member.content, cleaning.identity]) for member in chosen]
+        entries = {number: entry for number, key in enumerate(keys) if (entry := cache.get(key))}
+        missing = {number: member for number, member in enumerate(chosen) if number not in entries}
+        calls = [
+            partial(cache.get_or_make, keys[number], partial(make, cleaning, member.recording.source, member.content))
+            for number, member in missing.items()
+        ]
+        numbers = list(missing)
+        entries |= {numbers[n]: entry for n, entry in side_by_side(calls, description="Previewing the cleaning")}
+        return [entries[number] for number in range(len(chosen))]
 
     spectra = pd.concat(
-        pd.DataFrame(cached(partial(_spectrum, cleaning), m).description).assign(subject=m.recording.subject)
-        for m in signals
+        pd.DataFrame(entry.description).assign(subject=member.recording.subject)
+        for member, entry in zip(signals, cached(_spectrum, signals), strict=True)
     )
     people = spectra.groupby(["subject", "frequency"], as_index=False)["power"].mean()
     powers = people.assign(group=people["subject"].map(groups).fillna("other" if groups.notna().any() else "everyone"))
@@ -93,8 +103,8 @@ def previews(
     changed = [member for member in signals if member.quality["removed_variance"] > _WORTH_SHOWING]
     worst = sorted(changed, key=lambda member: -member.quality["removed_variance"])[:_WORST]
     parts = []
-    for member in used(named_recordings(members, names)) if names else worst:
-        entry = cached(partial(_traces, cleaning), member)
+    shown = used(named_recordings(members, names)) if names else worst
+    for member, entry in zip(shown, cached(_traces, shown), strict=True):
         assert entry.array, "traces always have samples"
         for stage, values in zip(("before", "after"), entry.array[:], strict=True):
             labels = {"file": member.recording.file, "stage": stage}

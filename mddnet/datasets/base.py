@@ -85,7 +85,7 @@ class About:
 class Cohort:
     """Every recording found in the requested condition, usable or not. ``warnings`` reach console and report.
 
-    So do ``choices``, which say what gave the groups.
+    So do ``choices``, which say what gave the groups. ``event_words`` are the user's for ``closed`` and ``open``.
     """
 
     recordings: tuple[Recording, ...]
@@ -93,6 +93,7 @@ class Cohort:
     warnings: tuple[str, ...] = ()
     classes: Classes = field(default_factory=Classes)
     choices: tuple[str, ...] = ()
+    event_words: Mapping[str, Sequence[str]] = field(default_factory=dict)
 
     @classmethod
     def of_release(cls, about: About, recordings: Sequence[Recording], warnings: Sequence[str] = ()) -> Self:

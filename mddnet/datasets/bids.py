@@ -105,7 +105,14 @@ class Bids(OwnRecordings):
                 f"Neither name nor events say whether the eyes were closed, so all is used of {few(unknown, 2)}. "
                 "dataset.labels.closed and dataset.labels.open name the tasks or events that do."
             )
-        return Cohort(tuple(recordings), (_about(root),), tuple(warnings), reader.classes, tuple(reader.choices))
+        return Cohort(
+            tuple(recordings),
+            (_about(root),),
+            tuple(warnings),
+            reader.classes,
+            tuple(reader.choices),
+            in_events.of_conditions(),
+        )
 
     def _chosen(self, files: list[BidsFile], root: Path, warnings: list[str]) -> list[BidsFile]:
         if not files:

@@ -5,10 +5,11 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
+from mddnet.datasets.account.events import without_codes
 from mddnet.datasets.base import About, Cohort, Recording, Request
 from mddnet.datasets.participants.participant import Participant
 from mddnet.datasets.participants.people import ParticipantReader
-from mddnet.datasets.participants.settings import TableDataset
+from mddnet.datasets.participants.settings import Labels, TableDataset
 from mddnet.errors import UserError
 from mddnet.io.folders import existing_folder, shown
 from mddnet.io.tables.paths import FileFinder
@@ -50,6 +51,10 @@ class ListedFiles(TableDataset):
     @abstractmethod
     def recordings(self, rows: Sequence[Row], people: ParticipantReader) -> list[Recording]: ...
 
+    def event_labels(self, people: ParticipantReader) -> Labels:
+        """With a condition column, the user's 1 and 2 are its codes, and not those of the files' triggers."""
+        return without_codes(self.labels) if people.has_conditions else self.labels
+
     def load(self, request: Request) -> Cohort:
         root = existing_folder(self.root or (self.table.parent if self.table else None), _FIX)
         sheet = read_sheet(find_table(root, self.table), self.format, self.columns.model_dump().values())
@@ -83,7 +88,8 @@ class ListedFiles(TableDataset):
         if unlisted := [shown(path, root) for path in finder.files if path not in listed]:
             people.warnings.append(f"In the folder but not in {sheet.path.name}, so not used: {few(unlisted)}.")
         about = About(self.name, f"The user's own data, listed in {sheet.path.name}.", "not stated")
-        return Cohort(tuple(recordings), (about,), tuple(people.warnings), people.classes, tuple(people.choices))
+        words = self.event_labels(people).of_conditions()
+        return Cohort(tuple(recordings), (about,), tuple(people.warnings), people.classes, tuple(people.choices), words)
 
 
 def _locate(entries: Sequence[Participant], finder: FileFinder, sheet: Sheet) -> list[Path | None]:

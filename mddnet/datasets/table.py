@@ -31,8 +31,7 @@ class Table(OwnRecordings, ListedFiles):
         return find_recordings(root)
 
     def recordings(self, rows: Sequence[Row], people: ParticipantReader) -> list[Recording]:
-        # With a condition column, the user's 1 and 2 are its codes, and not those of the files' triggers.
-        accounts = Accounts(without_codes(self.labels) if people.has_conditions else self.labels, self.prefer)
+        accounts = Accounts(self.event_labels(people), self.prefer)
         finder = SidecarFinder()
         files = [finder.described(row.path) for row in rows]
         accounts.learn_codes(files)

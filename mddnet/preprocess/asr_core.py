@@ -55,12 +55,15 @@ def weighted(data: np.ndarray, sfreq: float, state: np.ndarray | None = None) ->
 def _geometric_median(points: np.ndarray) -> np.ndarray:
     """Weiszfeld's iteration on (points, dimensions)."""
     median = points.mean(axis=0)
-    offsets = np.empty_like(points)
+    # Around a point near the median, the distances can be expanded into products without losing digits.
+    origin = np.median(points[:: -(-len(points) // 64)], axis=0)
+    points = points - origin
+    squares = np.vecdot(points, points)
     for _ in range(_MEDIAN_STEPS):
-        np.subtract(points, median, out=offsets)
-        distances = np.sqrt(np.vecdot(offsets, offsets))
+        offset = median - origin
+        distances = np.sqrt(np.maximum(squares - 2 * (points @ offset) + offset @ offset, 0))
         weights = 1 / np.maximum(distances, np.finfo(float).eps * max(distances.max(), np.linalg.norm(median)))
-        before, median = median, weights @ points / weights.sum()
+        before, median = median, origin + weights @ points / weights.sum()
         if np.linalg.norm(median - before) <= _MEDIAN_TOLERANCE * np.linalg.norm(before):
             break
     return median
@@ -70,13 +73,14 @@ def principal_axes(data: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """`Calibration`'s ``axes`` and ``mixing``, from the median covariance of short blocks of (channels, samples)."""
     channels, samples = data.shape
     size = max(10, math.ceil(samples * channels**2 * 8 / _CALIBRATION_BYTES))
-    blocks = np.pad(data.T, ((0, -samples % size), (0, 0)), mode="edge").reshape(-1, size, channels)
+    blocks = np.pad(data, ((0, 0), (0, -samples % size)), mode="edge").reshape(channels, -1, size).mT.copy()
     # One triangle is enough, if its cells count twice in a distance.
     rows, columns = np.tril_indices(channels)
     scale = np.where(rows == columns, 1, math.sqrt(2))
     covariance = np.zeros((channels, channels))
-    triangles = (blocks.mT @ blocks).reshape(len(blocks), -1).take(rows * channels + columns, axis=1)
-    covariance[rows, columns] = _geometric_median(triangles * (scale / size)) / scale
+    triangles = np.hstack([np.einsum("tb,ctb->cb", row, blocks[: n + 1]).T for n, row in enumerate(blocks)])
+    triangles *= scale / size
+    covariance[rows, columns] = _geometric_median(triangles) / scale
     variances, vectors = np.linalg.eigh(covariance)
     return vectors.T, vectors * np.sqrt(np.maximum(variances, _LEAST_VARIANCE * variances[-1])) @ vectors.T
 

@@ -78,7 +78,7 @@ def _draw_one(draw: Callable[[RunFiles], Chart | None], folder: Path, run: RunFi
     try:
         with style.context(["default", STYLE]):
             chart = draw(run)
-            return chart and save_chart(chart, folder, summary.simulation_stamp(run))
+            return save_chart(chart, folder, summary.simulation_stamp(run)) if chart else None
     except Exception as error:
         if is_disk_full(error):
             raise

@@ -1,6 +1,6 @@
 """``model/``: a fitted model with all that is needed to apply it to a raw file. Loading runs no code from it."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
@@ -32,6 +32,7 @@ _PLAIN_FIELDS = (
     "about",
     "conditions",
     "channel_map",
+    "event_words",
     "notch_follows_mains",
     "on_matrices",
     "fingerprints",
@@ -53,6 +54,7 @@ class SavedModel:
         fingerprints: Of the training recordings, to recognise them under other names.
         about: The training datasets' credits.
         conditions: Those of ``closed`` and ``open`` that the training recordings were known to have.
+        event_words: The user's words and codes for ``closed`` and ``open`` in the training files' events.
         notch_follows_mains: Training had ``preprocess.notch=auto``.
         on_matrices: It was trained on ready-made connectomes.
         checksum: Of the stored model; empty until it has been saved and loaded.
@@ -70,6 +72,7 @@ class SavedModel:
     about: Sequence[dict[str, Any]]
     conditions: Sequence[str]
     channel_map: dict[str, str]
+    event_words: Mapping[str, Sequence[str]]
     notch_follows_mains: bool
     on_matrices: bool
     checksum: str = ""

@@ -16,7 +16,7 @@ from mddnet.cohort.screening import cohort_mains, copies, take_surveys
 from mddnet.console import quiet_libraries, say, warn
 from mddnet.datasets.account import Accounts, stated_condition
 from mddnet.datasets.account.channels import Disagreement
-from mddnet.datasets.account.events import plain_words
+from mddnet.datasets.account.events import plain_words, without_codes
 from mddnet.datasets.account.sidecars import SidecarFinder
 from mddnet.datasets.base import ChannelMap, Recording
 from mddnet.datasets.connectomes import Connectomes
@@ -83,7 +83,8 @@ def _members(
     files: Sequence[tuple[str, Path]], reading: Reading, saved: SavedModel
 ) -> tuple[list[roster.Member], list[str]]:
     """One for each file, over the seconds of the model's own condition where the file marks it; and warnings."""
-    finder, accounts = SidecarFinder(), Accounts(prefer=reading.prefer)
+    labels = Labels.parse(saved.event_words, "labels")
+    finder, accounts = SidecarFinder(), Accounts(labels, reading.prefer)
     described = [finder.described(path.absolute()) for _, path in files]
     accounts.learn_codes(described)
     wanted = "both" if len(saved.conditions) > 1 else next(iter(saved.conditions), "closed")
@@ -101,7 +102,7 @@ def _members(
         mains, fault = reading.mains, None
         try:
             if source.kind == "eeg":
-                account = accounts.of(source, file, *stated_condition(file, Labels()))
+                account = accounts.of(source, file, *stated_condition(file, without_codes(labels)))
                 source, mains, fault = account.joined(wanted), mains or account.mains, account.fault
                 if source.spans == ():
                     source = account.joined("both")

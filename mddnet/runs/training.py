@@ -203,6 +203,7 @@ def _save(job: TrainJob, study: Study, model: FittedModel, folder: Path) -> list
         fingerprints=sorted(member.survey.fingerprint for member in roster.used(study.members) if member.survey),
         conditions=roster.conditions_of(study.members),
         channel_map=job.dataset.channel_map,
+        event_words=study.cohort.event_words,
         notch_follows_mains=job.preprocessing.notch == "auto",
         on_matrices=_on_matrices(study),
         about=[asdict(about) for about in study.cohort.about],

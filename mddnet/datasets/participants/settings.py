@@ -50,6 +50,9 @@ class Labels(Settings):
     male: Words = ()
     missing: Words = ()
 
+    def of_conditions(self) -> dict[str, Words]:
+        return {"closed": self.closed, "open": self.open}
+
     @model_validator(mode="after")
     def _one_meaning_each(self) -> Self:
         for first, second in (("case", "control"), ("mdd", "control"), ("closed", "open"), ("female", "male")):

@@ -85,7 +85,7 @@ class NetworkModule(LightningModule):
         if stage == "fit" and isinstance(data := getattr(self.trainer, "datamodule", None), SampleDataModule):
             self.fit_targets(targets_of(data.people))
 
-    def outputs(self, inputs: torch.Tensor) -> torch.Tensor:
+    def outputs(self, inputs: Any) -> torch.Tensor:
         """(batch, members)."""
         outputs = [member(inputs) for member in self.members]
         if (shape := tuple(getattr(outputs[0], "shape", ()))) not in ((len(inputs),), (len(inputs), 1)):

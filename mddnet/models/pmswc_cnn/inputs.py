@@ -8,6 +8,7 @@ from torch import nn
 
 from mddnet.features.layout import LOG_FLOOR
 from mddnet.models.pmswc_cnn.settings import Log
+from mddnet.models.pmswc_cnn.symmetric import Symmetric
 
 _LEAST_SCALE = 1e-3
 
@@ -29,7 +30,6 @@ class PmswcInput(nn.Module):
     mean: torch.Tensor
     scale: torch.Tensor
     gains: torch.Tensor
-    pair_at: torch.Tensor
 
     def __init__(self, shape: tuple[int, int, int], electrodes: int, log: Log, normalise: bool, fuse: bool) -> None:
         super().__init__()
@@ -37,13 +37,7 @@ class PmswcInput(nn.Module):
         self.register_buffer("mean", torch.zeros(shape))
         self.register_buffer("scale", torch.ones(shape))
         self.register_buffer("gains", torch.ones(shape))
-        rows, columns = torch.triu_indices(electrodes, electrodes, 1)
-        pair_at = torch.full((electrodes, electrodes), len(rows))
-        pair_at[rows, columns] = pair_at[columns, rows] = torch.arange(len(rows))
-        self.has_power = shape[-1] > len(rows)
-        if self.has_power:
-            pair_at += torch.diag(torch.arange(electrodes))
-        self.register_buffer("pair_at", pair_at.flatten(), persistent=False)
+        self.has_power = shape[-1] > electrodes * (electrodes - 1) // 2
 
     def _mapped(self, features: torch.Tensor) -> torch.Tensor:
         return (features + LOG_FLOOR).log_() if self.log is True else features
@@ -63,22 +57,17 @@ class PmswcInput(nn.Module):
         mapped = self._mapped(features)
         return (mapped - self.mean).div_(self.scale) if self.normalise else mapped
 
-    def unfold(self, values: torch.Tensor) -> torch.Tensor:
+    def unfold(self, values: torch.Tensor) -> Symmetric:
         """(batch, parts, frequencies, cells) -> (batch, planes, electrodes, electrodes); fused parts share planes."""
         if self.normalise:
             values = values * self.gains
         return self._matrices(values.sum(dim=1, keepdim=True) if self.fuse else values)
 
-    def _matrices(self, values: torch.Tensor) -> torch.Tensor:
-        by_pair = values.flatten(1, 2).transpose(1, 2)
-        if not self.has_power:
-            diagonal = by_pair.new_full((len(values), 1, by_pair.shape[2]), 0.0 if self.log or self.normalise else 1.0)
-            by_pair = torch.cat([by_pair, diagonal], dim=1)
-        cells = by_pair.contiguous().index_select(1, self.pair_at)
-        # Frequencies stay innermost in memory, which is the fast order for convolutions.
-        return cells.unflatten(1, (self.electrodes, self.electrodes)).permute(0, 3, 1, 2)
+    def _matrices(self, values: torch.Tensor) -> Symmetric:
+        diagonal = 0.0 if self.log or self.normalise else 1.0
+        return Symmetric(values.flatten(1, 2), self.electrodes, None if self.has_power else diagonal)
 
-    def forward(self, features: torch.Tensor) -> torch.Tensor:
+    def forward(self, features: torch.Tensor) -> Symmetric:
         if self.fuse and self.normalise and not self.gains[0].any():  # PLV has no weight, so half the work is spared.
             return self._matrices(
                 (self._mapped(features[:, 1:]) - self.mean[1:]).div_(self.scale[1:]).mul_(self.gains[1:])

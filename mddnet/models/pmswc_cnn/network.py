@@ -1,7 +1,11 @@
 """The Inception + CBAM network of Li et al. (2024). Shapes are for 225 frequencies, 19 electrodes and width 64."""
 
+from typing import Any, cast
+
 import torch
 from torch import nn
+
+from mddnet.models.pmswc_cnn.symmetric import Matrices, pointwise
 
 GRID = 4
 _CBAM_REDUCTION = 8
@@ -25,8 +29,9 @@ class Inception(nn.Module):
         self.five = _convolution(width // 8, width // 8, 5)
         self.merge = _convolution(sum(self.widths), width, 1)
 
-    def forward(self, tensor: torch.Tensor) -> torch.Tensor:
-        one, three, five = self.reduce(tensor).split(self.widths, dim=1)
+    def forward(self, tensor: Matrices) -> torch.Tensor:
+        convolution, norm, activation = cast(Any, self.reduce)
+        one, three, five = activation(norm(pointwise(tensor, convolution.weight))).split(self.widths, dim=1)
         return self.merge(torch.cat([one, self.three(three), self.five(five)], dim=1))
 
 
@@ -78,11 +83,11 @@ class InceptionCbam(nn.Module):
             if isinstance(layer, nn.Conv2d) and layer.bias is None:
                 layer.weight.data *= factor
 
-    def maps(self, tensor: torch.Tensor) -> torch.Tensor:
+    def maps(self, tensor: Matrices) -> torch.Tensor:
         return self.blocks(self.inception(tensor))
 
-    def attention(self, tensor: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor]:
+    def attention(self, tensor: Matrices) -> tuple[torch.Tensor, torch.Tensor]:
         return self.cbam.attention(self.maps(tensor))
 
-    def forward(self, tensor: torch.Tensor) -> torch.Tensor:
+    def forward(self, tensor: Matrices) -> torch.Tensor:
         return self.head(self.collapse(self.cbam(self.maps(tensor)))).squeeze(1)

@@ -13,6 +13,7 @@ from torch import nn
 
 from mddnet.errors import UserError
 from mddnet.io.channels import template_positions
+from mddnet.models.pmswc_cnn.symmetric import Matrices, pointwise
 
 _CBAM_REDUCTION = 8
 _LEAST_VARIANCE = 1e-8
@@ -130,12 +131,12 @@ class PairNetwork(nn.Module):
         self.register_buffer("spread", torch.tensor(1.0))
 
     @torch.no_grad()
-    def prepare(self, batches: Iterable[torch.Tensor], neighbours: torch.Tensor) -> None:
+    def prepare(self, batches: Iterable[Matrices], neighbours: torch.Tensor) -> None:
         """Centre the bands on the training tensors, with a mean square of 1, which the penalty and step assume."""
         self.neighbours.copy_(neighbours)
         count, total, squares = 0, torch.zeros_like(self.centre).double(), 0.0
         for batch in batches:
-            maps = self.bands(batch).double()
+            maps = pointwise(batch, self.bands.weight).double()
             count, total, squares = count + len(maps), total + maps.sum(dim=0), squares + maps.square().sum().item()
         self.centre.copy_(total / count)
         variance = squares / count / total.numel() - (total / count).square().mean().item()
@@ -145,14 +146,14 @@ class PairNetwork(nn.Module):
         for weights in self.inception.parameters() if self.inception else ():
             weights.data *= factor
 
-    def maps(self, tensor: torch.Tensor) -> torch.Tensor:
-        maps = nn.functional.conv2d(tensor, self.bands.weight / self.spread).sub_(self.centre / self.spread)
+    def maps(self, tensor: Matrices) -> torch.Tensor:
+        maps = pointwise(tensor, self.bands.weight / self.spread) - self.centre / self.spread
         return self.inception(maps, self.neighbours) if self.inception else maps
 
-    def attention(self, tensor: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor] | None:
+    def attention(self, tensor: Matrices) -> tuple[torch.Tensor, torch.Tensor] | None:
         return self.cbam.attention(self.maps(tensor), self.neighbours) if self.cbam else None
 
-    def forward(self, tensor: torch.Tensor) -> torch.Tensor:
+    def forward(self, tensor: Matrices) -> torch.Tensor:
         maps = self.maps(tensor)
         maps = self.cbam(maps, self.neighbours) if self.cbam else maps
         # In the order in which the maps lie in memory, so that they are not copied.
