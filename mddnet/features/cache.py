@@ -3,7 +3,7 @@
 import zlib
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from functools import lru_cache
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -12,16 +12,8 @@ from filelock import FileLock, Timeout
 
 from mddnet.storage import PARTIAL_SUFFIX, atomic, digest, plain, read_json, write_json
 
-# Each map holds a file descriptor, of which macOS grants 256.
-_OPEN_MAPS = 128
-
 # A description, and the chunks (rows, ...) of the array that goes with it; there may be none.
 Content = tuple[dict[str, Any], Iterable[np.ndarray]]
-
-
-@lru_cache(maxsize=_OPEN_MAPS)
-def _mapped(stored: "StoredArray") -> np.ndarray:
-    return np.asarray(np.memmap(stored.path, stored.dtype, "r", shape=stored.shape))
 
 
 @dataclass(frozen=True)
@@ -34,7 +26,17 @@ class StoredArray:
     checksum: int
 
     def __getitem__(self, rows: Any) -> np.ndarray:
-        return _mapped(self)[rows]
+        """``rows`` is a slice or an array of numbers. They are read, since a map's pages would stay resident."""
+        numbers = np.arange(self.shape[0])[rows]
+        values = np.empty((len(numbers), *self.shape[1:]), self.dtype)
+        if values.size:
+            edges = [0, *(np.flatnonzero(np.diff(numbers) != 1) + 1), len(numbers)]
+            with self.path.open("rb") as file:
+                for start, stop in pairwise(edges):
+                    file.seek(int(numbers[start]) * values[0].nbytes)
+                    if file.readinto(values[start:stop].data) != values[start:stop].nbytes:
+                        raise OSError(f"{self.path} was cut short while in use.")
+        return values
 
     def is_intact(self) -> bool:
         checksum, size = 0, 0
@@ -88,7 +90,6 @@ class Cache:
     def _write(self, key: str, description: dict[str, Any], chunks: Iterable[np.ndarray]) -> Entry:
         for abandoned in self.folder.glob(f".{key}.*{PARTIAL_SUFFIX}"):
             abandoned.unlink(missing_ok=True)
-        _mapped.cache_clear()  # A map of the damaged file would outlive its replacement.
         array, n_rows, checksum = None, 0, 0
         with atomic(self.folder / f"{key}.bin") as partial, partial.open("wb") as file:
             for chunk in chunks:

@@ -15,9 +15,7 @@ def pack(clean: CleanSignal) -> Content:
 def unpack(entry: Entry) -> CleanSignal:
     fields, samples = dict(entry.description), entry.array
     assert samples is not None, "a clean signal has at least one stretch"
-    # Read, not mapped: the pages of a map would stay resident beside the copy.
-    values = np.fromfile(samples.path, samples.dtype).reshape(samples.shape)
-    parts = np.split(values, np.cumsum(fields["stretches"])[:-1])
+    parts = np.split(samples[:], np.cumsum(fields["stretches"])[:-1])
     fields["stretches"] = tuple(part.T.astype(float, order="C") for part in parts)
     fields["window_starts"] = tuple(np.array(starts, dtype=int) for starts in fields["window_starts"])
     fields["positions"] = np.array(fields["positions"], dtype=float)

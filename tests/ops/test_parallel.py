@@ -1,0 +1,131 @@
+import importlib
+import os
+import sys
+import threading
+import time
+from functools import partial
+
+import joblib
+import pandas as pd
+import pytest
+import threadpoolctl
+import torch
+
+from mddnet import models
+from mddnet.errors import UserError
+from mddnet.evaluation import meter
+from mddnet.parallel import side_by_side, using
+from mddnet.storage import read_csv
+from mddnet.threads import one_thread
+from tests.support.objects import cross_validate
+from tests.support.studies import TINY, train
+
+CNN = ("trainer.max_epochs=2", "model.least_examples=32", "model.dropout=0.2")
+AUDITED = ("model=pmswc_forest", "dataset.people=12", "validation.folds=2", "audit=full", "audit.refits=2")
+
+
+def results(calls, *shared, workers=2):
+    with using(workers):
+        return [value for _, value in sorted(side_by_side(calls, *shared, description="Trying"))]
+
+
+def outputs(folder):
+    files = [*folder.glob("*.csv"), *folder.glob("findings/*"), *folder.glob("model/fitted/*"), folder / "audits.json"]
+    return {file.name: file.read_bytes() for file in files if file.suffix != ".skops"}
+
+
+@pytest.mark.parametrize("words", [CNN, AUDITED], ids=["cnn", "forest"])
+def test_the_number_of_workers_and_threads_changes_no_byte(tmp_path, words):
+    before = torch.get_num_threads()
+    torch.set_num_threads(2)
+    try:
+        train(tmp_path / "one", *TINY, *words)
+        assert torch.get_num_threads() == 2
+    finally:
+        torch.set_num_threads(before)
+    train(tmp_path / "two", *TINY, *words, "workers=2")
+    assert len(outputs(tmp_path / "one")) > 6
+    assert outputs(tmp_path / "one") == outputs(tmp_path / "two")
+
+
+def test_a_notebooks_network_is_trained_in_workers_and_comes_to_no_harm(tmp_path):
+    folder = str(tmp_path)
+
+    class Network(torch.nn.Linear):
+        def __init__(self, shape):
+            super().__init__(shape[0] * shape[1], 1)
+
+        def forward(self, features):
+            open(f"{folder}/{os.getpid()}.pid", "w").close()  # noqa: PTH123
+            return super().forward(features.flatten(1))
+
+    forward = Network.forward
+    cross_validate(tmp_path / "run", models.TorchModel(Network, max_epochs=1), features="bandpower", workers=2)
+    assert {file.stem for file in tmp_path.glob("*.pid")} - {str(os.getpid())}
+    assert Network.forward is forward
+
+
+def test_calls_run_in_other_processes_unless_there_is_one_worker():
+    assert os.getpid() not in results([os.getpid] * 3)
+    assert results([os.getpid] * 3, workers=1) == [os.getpid()] * 3
+    with joblib.parallel_config("threading"):  # Threads would share PyTorch's random generator.
+        assert os.getpid() not in results([os.getpid] * 3)
+
+
+def test_what_cannot_be_sent_either_way_is_done_here():
+    lock = threading.Lock()
+    there, here, made = results([os.getpid, lambda: lock and os.getpid(), threading.Lock])
+    assert there != here == os.getpid() and not made.locked()
+    assert results([lambda _: os.getpid()] * 2, lock) == [os.getpid()] * 2
+
+
+def test_a_workers_error_reads_as_our_own_and_its_death_names_the_way_out():
+    def refuse():
+        raise UserError("Lower it.")
+
+    with pytest.raises(UserError, match=r"^Lower it\.$"):
+        results([refuse] * 2)
+    with pytest.raises(UserError, match=r"Trying: a worker process was killed.*workers=1"):
+        results([partial(os._exit, 9)] * 2)
+
+
+def test_workers_never_run_a_stale_copy_of_an_edited_module(tmp_path, monkeypatch):
+    monkeypatch.syspath_prepend(tmp_path)
+    for value in (1, 22):
+        (tmp_path / "edited_lab.py").write_text(f"def answer(): return {value}")
+        monkeypatch.delitem(sys.modules, "edited_lab", raising=False)
+        assert results([importlib.import_module("edited_lab").answer] * 4) == [value] * 4
+
+
+def test_one_thread_limits_every_library_and_restores_it():
+    def counts():
+        return {torch.get_num_threads(), *(pool["num_threads"] for pool in threadpoolctl.threadpool_info())}
+
+    with threadpoolctl.threadpool_limits(2):
+        with one_thread():
+            assert counts() == {1}
+        assert 2 in counts()
+
+
+def test_a_long_run_says_once_what_all_its_fits_will_take(monkeypatch, capsys, tmp_path):
+    now = [0.0]
+    monkeypatch.setattr(meter, "time", type(time)("time"))
+    meter.time.monotonic = lambda: now[0]
+    fits = meter.Meter(tmp_path, count=2, later=8)
+    for now[0], share in ((30, 0.125), (40, 0.1875), (50, 0.25), (70, 0.5)):
+        fits.gauges[0](share)
+        fits._estimate()
+    assert capsys.readouterr().out == "At this rate, training needs about 26 min more.\n"
+
+
+@pytest.mark.slow
+def test_folds_run_on_a_dask_cluster_with_the_same_predictions(tmp_path):
+    from distributed import Client, get_task_stream
+
+    train(tmp_path / "here", *TINY, *CNN)
+    cluster = Client(n_workers=2, threads_per_worker=2, host="127.0.0.1", dashboard_address=None)
+    with cluster, get_task_stream() as tasks, joblib.parallel_config("dask"):
+        train(tmp_path / "there", *TINY, *CNN, "workers=null")
+    assert len(tasks.data) >= 3
+    pd.testing.assert_frame_equal(*(read_csv(tmp_path / run / "predictions.csv") for run in ("here", "there")))
+    assert outputs(tmp_path / "here") == outputs(tmp_path / "there")
