@@ -1,31 +1,31 @@
-"""Calls side by side through joblib, one thread each.
+"""Calls side by side, one thread each: in joblib's processes, or on a joblib backend of the user's, such as Dask.
 
 Pickles here only carry work between this run's own processes. None is stored.
 """
 
 import os
 import pickle
-import sys
 import threading
+from collections import deque
 from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import BrokenExecutor
-from contextlib import contextmanager, nullcontext, suppress
+from contextlib import closing, contextmanager, suppress
 from contextvars import ContextVar
 from functools import lru_cache
-from pathlib import Path
+from queue import Empty, SimpleQueue
 from typing import Any, TypeVar
 
 import cloudpickle
 import joblib
-from joblib.parallel import LokyBackend, MultiprocessingBackend, get_active_backend
+from joblib.parallel import LokyBackend, get_active_backend
 
+from mddnet import pool
 from mddnet.console import quiet_libraries
 from mddnet.errors import UserError
-from mddnet.processes import collect_rarely, follow_parent
 from mddnet.threads import one_thread
-from mddnet.user_code.digests import edit_times
 
 T = TypeVar("T")
+Finished = Generator[tuple[int, T], None, None]
 _MOST_WORKERS = 8
 _workers: ContextVar[int | None] = ContextVar("workers", default=1)
 # PyTorch has one random generator a process, and a Dask worker may have several threads.
@@ -39,14 +39,32 @@ def default_workers() -> int:
 
 
 @contextmanager
-def using(workers: int | None) -> Iterator[None]:
-    """Inside, `side_by_side` has this many processes, or the default for None. Outside, it has none but this."""
+def using(workers: int | None, modules: Sequence[str] = ()) -> Iterator[None]:
+    """Inside, `side_by_side` has this many processes, or the default for None. Outside, it has none but this.
+
+    With ``modules``, the workers start at once and import them, while this process is busy with its own imports.
+    """
     token = _workers.set(workers)
     try:
+        if modules and _local_workers() > 1 and not _users_backend():
+            pool.executor(_local_workers() - 1, modules)
         with one_thread():
             yield
+    except BaseException:
+        pool.stop()
+        raise
     finally:
         _workers.reset(token)
+
+
+def _local_workers() -> int:
+    return _workers.get() or default_workers()
+
+
+def _users_backend() -> bool:
+    """Inside a worker of its own, as in a sweep, joblib offers threads. Nobody has chosen those."""
+    backend = get_active_backend()[0]
+    return type(backend) is not LokyBackend and not (backend.nesting_level and getattr(backend, "uses_threads", False))
 
 
 def is_importable(thing: object) -> bool:
@@ -55,22 +73,6 @@ def is_importable(thing: object) -> bool:
         return b"__main__" not in pickle.dumps(thing)
     except Exception:
         return False
-
-
-def _start_worker(parent: int, *_identity: object) -> None:
-    """joblib keeps its workers for as long as these arguments stay the same."""
-    follow_parent(parent)
-    collect_rarely()
-
-
-def _backend() -> tuple[Any, int]:
-    """The user's own backend if it has other processes, as Dask has, and otherwise ours; and the number of jobs."""
-    backend, asked = get_active_backend()
-    if not (getattr(backend, "uses_threads", False) or type(backend) in (LokyBackend, MultiprocessingBackend)):
-        return nullcontext(), _workers.get() or asked or -1
-    identity = (os.getpid(), Path.cwd(), tuple(sys.path), edit_times())
-    ours = joblib.parallel_config("loky", inner_max_num_threads=1, initializer=_start_worker, initargs=identity)
-    return ours, _workers.get() or default_workers()
 
 
 @lru_cache(maxsize=1)
@@ -100,34 +102,75 @@ def _call_packed(number: int, call: bytes, shared: bytes) -> tuple[int, bytes]:
         return number, _packed(_call(*unpacked))
 
 
-def side_by_side(
-    calls: Sequence[Callable[..., T]], *shared: Any, description: str
-) -> Generator[tuple[int, T], None, None]:
+def side_by_side(calls: Sequence[Callable[..., T]], *shared: Any, description: str) -> Finished[T]:
     """Yield each call's position and ``call(*shared)``, as they finish.
 
     A worker keeps ``shared``, and whatever it has computed on the way, from one call to the next. A call that cannot
     be sent, or whose result cannot, is made in this process at the end.
     """
     left = dict(enumerate(calls))
-    try:
-        for number, result in _sent(calls, shared) if len(calls) > 1 and _workers.get() != 1 else ():
-            if result:
-                del left[number]
-                yield number, pickle.loads(result)
-    except BrokenExecutor:
-        raise UserError(
-            f"{description}: a worker process was killed, most likely for lack of memory. "
-            "Run the command again with workers=1; what is finished is kept."
-        ) from None
+    spread = _on_backend if _users_backend() else _on_this_machine if _local_workers() > 1 else None
+    if spread and len(calls) > 1 and _workers.get() != 1 and (packed := _packed(shared)):
+        try:
+            with closing(spread(calls, shared, packed)) as finished:
+                for number, result in finished:
+                    del left[number]
+                    yield number, result
+        except BrokenExecutor:
+            raise UserError(
+                f"{description}: a worker process was killed, most likely for lack of memory. "
+                "Run the command again with workers=1; what is finished is kept."
+            ) from None
     for number, call in left.items():
         yield number, _call(call, shared)
 
 
-def _sent(calls: Sequence[Callable[..., Any]], shared: tuple[Any, ...]) -> Iterator[tuple[int, bytes]]:
-    backend, n_jobs = _backend()
-    with backend:
-        if n_jobs == 1 or not (common := _packed(shared)):
-            return iter(())
-        streams = get_active_backend()[0].supports_return_generator
-        parallel = joblib.Parallel(n_jobs, return_as="generator_unordered" if streams else "list", batch_size=1)
-        return iter(parallel(joblib.delayed(_call_packed)(n, _packed(call), common) for n, call in enumerate(calls)))
+def _on_backend(calls: Sequence[Callable[..., T]], _shared: tuple[Any, ...], packed: bytes) -> Finished[T]:
+    backend, asked = get_active_backend()
+    return_as = "generator_unordered" if backend.supports_return_generator else "list"
+    parallel = joblib.Parallel(_workers.get() or asked or -1, return_as=return_as, batch_size=1)
+    sent = parallel(joblib.delayed(_call_packed)(number, _packed(call), packed) for number, call in enumerate(calls))
+    yield from ((number, pickle.loads(result)) for number, result in sent if result)
+
+
+def _on_this_machine(calls: Sequence[Callable[..., T]], shared: tuple[Any, ...], packed: bytes) -> Finished[T]:
+    """This process is one of the workers: it has the libraries loaded already, and would otherwise only wait."""
+    others = _local_workers() - 1
+    executor, waiting = pool.executor(others), deque(range(len(calls)))
+    answers: SimpleQueue[tuple[int, bytes] | BaseException] = SimpleQueue()
+
+    def taken() -> int | None:
+        with suppress(IndexError):
+            return waiting.popleft()
+        return None
+
+    def feed(number: int | None) -> None:
+        try:
+            while number is not None:
+                answers.put(executor.submit(_call_packed, number, _packed(calls[number]), packed).result())
+                number = taken()
+        except BaseException as error:
+            waiting.clear()
+            answers.put(error)
+
+    own, unanswered = taken(), len(calls)
+    try:
+        for _ in range(others):
+            threading.Thread(target=feed, args=(taken(),), daemon=True).start()
+        while unanswered:
+            if own is None and answers.empty():
+                own = taken()
+            if own is not None:
+                number, own, unanswered = own, None, unanswered - 1
+                yield number, _call(calls[number], shared)
+                continue
+            with suppress(Empty):  # On Windows, Ctrl-C cannot end a wait that has no limit.
+                if isinstance(answer := answers.get(timeout=1), BaseException):
+                    raise answer
+                unanswered -= 1
+                if answer[1]:
+                    yield answer[0], pickle.loads(answer[1])
+    finally:
+        if unanswered:
+            waiting.clear()
+            pool.stop()

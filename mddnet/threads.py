@@ -3,9 +3,17 @@
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import lru_cache
 
 from threadpoolctl import ThreadpoolController
+
+_limited = ContextVar("limited", default=False)
+
+
+def is_limited() -> bool:
+    """For code that starts threads of its own."""
+    return _limited.get()
 
 
 @lru_cache(maxsize=1)
@@ -22,8 +30,10 @@ def one_thread() -> Iterator[None]:
     with _pools(len(sys.modules)).limit(limits=1):
         if torch:
             torch.set_num_threads(1)
+        token = _limited.set(True)
         try:
             yield
         finally:
+            _limited.reset(token)
             if torch:
                 torch.set_num_threads(before)

@@ -2,6 +2,7 @@
 
 import datetime
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import ClassVar, Literal, Self
 
@@ -14,6 +15,7 @@ from mddnet.datasets.simulation import EffectKind, simulate_eeg
 from mddnet.errors import UserError
 from mddnet.io.channels import EAR_CHANNELS, STANDARD_19, canonical_name
 from mddnet.io.source import Source
+from mddnet.parallel import side_by_side
 from mddnet.storage import atomic, digest, file_digest, read_json, write_csv, write_json
 
 ABOUT = About("synthetic", "Simulated by mddnet; no real person's data.", "BSD-3-Clause", simulated=True)
@@ -152,12 +154,11 @@ class Synthetic(Dataset):
             for path in (*(folder / file for file in files), table)
             if not path.is_file() or file_digest(path) != known.get(path.name)
         ]
-        for path in stale:
-            if path == table:
-                write_csv(table, _participants(files))
-            else:
-                self._write_edf(path, *files[path.name])
-            known[path.name] = file_digest(path)
+        if table in stale:
+            write_csv(table, _participants(files))
+        calls = [partial(self._write_edf, path, *files[path.name]) for path in stale if path != table]
+        list(side_by_side(calls, description="Simulating the cohort"))
+        known |= {path.name: file_digest(path) for path in stale}
         if stale:
             write_json(manifest, known)
 
@@ -185,8 +186,8 @@ class Synthetic(Dataset):
             for label, row in zip(labels, np.clip(volts * 1e6, -1000, 1000), strict=True)
         ]
         month = 1 + person.seed % 3 + (6 if marked == "date" else 0)
-        with atomic(path) as partial:
-            edfio.Edf(signals, recording=edfio.Recording(startdate=datetime.date(2020, month, 1))).write(partial)
+        with atomic(path) as file:
+            edfio.Edf(signals, recording=edfio.Recording(startdate=datetime.date(2020, month, 1))).write(file)
 
 
 def _participants(files: dict[str, tuple[_Person, Condition]]) -> pd.DataFrame:

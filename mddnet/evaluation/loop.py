@@ -151,7 +151,7 @@ class Loop:
                         wait_for(range(len(calls)))
                         made[-1] = made.get(len(missing)) or _refit(meter.gauges[-1], self, samples, refit)
                         meter.finish(len(missing))
-                next(finished, None)  # A generator that joblib has not finished takes its workers with it.
+                next(finished, None)  # A generator that is closed before its end takes its workers with it.
         fresh = iter(made[position] for position in range(len(missing)))
         return _joined_folds([result or next(fresh) for result in results], made.get(-1))
 

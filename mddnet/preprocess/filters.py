@@ -3,10 +3,13 @@
 import math
 from collections.abc import Sequence
 from fractions import Fraction
+from functools import lru_cache
+from typing import Any
 
 import numpy as np
 from mne.filter import filter_data, notch_filter
-from scipy.signal import firwin, resample_poly
+from scipy import fft
+from scipy.signal import firwin, resample_poly, unit_impulse
 
 from mddnet.preprocess.settings import Preprocessing
 
@@ -14,6 +17,7 @@ _NOTCH_TRANSITION_HZ = 1.0
 # What `notch: auto` means outside a run, where there is no cohort to settle it.
 _BOTH_MAINS = (50.0, 60.0)
 _BLOCK_SAMPLES = 2_000_000
+_NEGLIGIBLE_TAP = 1e-15
 
 
 def rate_ratio(sfreq: float, target: float) -> Fraction:
@@ -53,11 +57,48 @@ def band_pass(data: np.ndarray, sfreq: float, low_hz: float, high_hz: float, ord
     return filter_data(data, sfreq, low_hz, high_hz, method="iir", iir_params=design, verbose="error")
 
 
+def _in_turn(
+    data: np.ndarray,
+    sfreq: float,
+    mains: Sequence[float],
+    width_hz: float,
+    low_hz: float,
+    high_hz: float,
+    order: int | None,
+) -> np.ndarray:
+    return band_pass(notch(data, sfreq, mains, width_hz, high_hz), sfreq, low_hz, high_hz, order)
+
+
+@lru_cache(maxsize=8)
+def _impulse_response(*design: Any) -> np.ndarray:
+    """Of `_in_turn` with FIR filters. Its length is odd."""
+    half = 1024
+    while True:
+        response = _in_turn(unit_impulse(2 * half + 1, "mid"), *design)
+        reach = half - int(np.argmax(np.abs(response) > _NEGLIGIBLE_TAP))
+        if 2 * reach < half:
+            return response[half - reach : half + reach + 1]
+        half *= 4
+
+
+def notch_and_band_pass(data: np.ndarray, settings: Preprocessing) -> np.ndarray:
+    """Symmetric filters keep the mirrored padding mirrored, so one pass gives the values of all in turn."""
+    mains = _BOTH_MAINS if settings.notch == "auto" else tuple(settings.notch)
+    order = settings.butterworth_order
+    design = (settings.sfreq, mains, settings.notch_width_hz, settings.low_hz, settings.high_hz, order)
+    if order is not None or len(taps := _impulse_response(*design)) > data.shape[1]:
+        return _in_turn(data, *design)
+    padded = np.pad(data, ((0, 0), (len(taps) // 2,) * 2), mode="reflect", reflect_type="odd")
+    size = fft.next_fast_len(padded.shape[1], real=True)
+    spectra = fft.rfft(padded, size)
+    spectra *= fft.rfft(taps, size)
+    return fft.irfft(spectra, size, overwrite_x=True)[:, len(taps) - 1 : padded.shape[1]]
+
+
 def filter_rows(
     rows: Sequence[np.ndarray | None], spans: Sequence[tuple[int, int]], sfreq: float, settings: Preprocessing
 ) -> list[np.ndarray]:
     """Resample, notch and band-pass each span by itself: one (rows, samples) array a span, with zeros for None."""
-    mains = _BOTH_MAINS if settings.notch == "auto" else settings.notch
     present = [(index, row) for index, row in enumerate(rows) if row is not None]
     stretches = []
     for start, stop in spans:
@@ -69,8 +110,6 @@ def filter_rows(
             # An amplifier's offset can be a thousand times the EEG, and would ring at the ends.
             data -= data.mean(axis=1, keepdims=True)
             data = resample(data, sfreq, settings.sfreq)
-            data = notch(data, settings.sfreq, mains, settings.notch_width_hz, settings.high_hz)
-            data = band_pass(data, settings.sfreq, settings.low_hz, settings.high_hz, settings.butterworth_order)
-            stretch[[index for index, _ in block]] = data
+            stretch[[index for index, _ in block]] = notch_and_band_pass(data, settings)
         stretches.append(stretch)
     return stretches

@@ -37,15 +37,17 @@ from mddnet.runs.results import (
 )
 from mddnet.runs.saved_model import SavedModel, step_versions
 from mddnet.runs.summary import cohort_warnings, describe_cohort, print_result
+from mddnet.shared import Shared
 from mddnet.storage import digest, write_csv
 from mddnet.user_code.references import described
 
+_WORKERS_IMPORT = (__name__, "mddnet.preprocess.pipeline")
 _NOT_SAVED = "The model cannot be saved: {}. Cross-validation is not affected."
 
 
 def train(config: Mapping[str, Any]) -> Path:
     """Run, resume or recognise as finished the run that ``config`` describes, and return its folder."""
-    with quiet_libraries():
+    with quiet_libraries(), using(Shared.of(config).workers, _WORKERS_IMPORT):
         job = TrainJob.of(config)
         folder, overwrite, is_dry = RunFolder(job.shared.output_dir), job.shared.overwrite, job.switches.dry_run
         if not overwrite and folder.is_finished(job.settings):
@@ -66,7 +68,7 @@ def train(config: Mapping[str, Any]) -> Path:
         say(f"{job.dataset.name}: {describe_cohort(study.members, study.cohort.classes)}")
         if overwrite and folder.record():
             study.rehearse()  # Settings that cannot work must not cost the old run.
-        with folder.writing("train", job.settings, overwrite) as record, using(job.shared.workers):
+        with folder.writing("train", job.settings, overwrite) as record:
             record |= {**roster.screened(study.members), "choices": [*study.choices, *cautions]}
             record["device"] = job.placement.device
             write_csv(folder.path / "splits.csv", splits)

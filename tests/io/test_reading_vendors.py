@@ -106,7 +106,6 @@ def test_neuroscan_samples_of_either_width_whatever_the_header_counts(tmp_path, 
     assert not assert_holds(path).bad_channels
 
 
-@pytest.mark.posix
 def test_persyst_pauses_and_renamed_samples(tmp_path):
     path = write_persyst(tmp_path / "a.lay", EEG, "C:\\old\\b.dat", "[SampleTimes]\n0=100\n512=102\n1024=300")
     assert assert_holds(path).stretches == ((0, 1024), (1024, 2048))

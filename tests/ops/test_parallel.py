@@ -11,7 +11,7 @@ import pytest
 import threadpoolctl
 import torch
 
-from mddnet import models
+from mddnet import models, pool
 from mddnet.errors import UserError
 from mddnet.evaluation import meter
 from mddnet.parallel import side_by_side, using
@@ -65,17 +65,26 @@ def test_a_notebooks_network_is_trained_in_workers_and_comes_to_no_harm(tmp_path
     assert Network.forward is forward
 
 
-def test_calls_run_in_other_processes_unless_there_is_one_worker():
-    assert os.getpid() not in results([os.getpid] * 3)
+def test_calls_are_shared_with_other_processes_unless_there_is_one_worker():
+    assert len(set(results([os.getpid] * 3, workers=3))) > 1
     assert results([os.getpid] * 3, workers=1) == [os.getpid()] * 3
-    with joblib.parallel_config("threading"):  # Threads would share PyTorch's random generator.
-        assert os.getpid() not in results([os.getpid] * 3)
+
+
+def test_a_users_backend_takes_the_calls_and_its_threads_take_turns():
+    def draw():
+        torch.manual_seed(0)
+        time.sleep(0.05)
+        return threading.current_thread().name, torch.rand(1).item()
+
+    with joblib.parallel_config("threading"):
+        threads, values = zip(*results([draw] * 4), strict=True)
+    assert "MainThread" not in threads and len(set(values)) == 1
 
 
 def test_what_cannot_be_sent_either_way_is_done_here():
     lock = threading.Lock()
-    there, here, made = results([os.getpid, lambda: lock and os.getpid(), threading.Lock])
-    assert there != here == os.getpid() and not made.locked()
+    assert results([os.getpid, lambda: lock and os.getpid()]) == [os.getpid()] * 2
+    assert not results([os.getpid, threading.Lock])[1].locked()
     assert results([lambda _: os.getpid()] * 2, lock) == [os.getpid()] * 2
 
 
@@ -84,9 +93,22 @@ def test_a_workers_error_reads_as_our_own_and_its_death_names_the_way_out():
         raise UserError("Lower it.")
 
     with pytest.raises(UserError, match=r"^Lower it\.$"):
-        results([refuse] * 2)
+        results([os.getpid, refuse])
     with pytest.raises(UserError, match=r"Trying: a worker process was killed.*workers=1"):
-        results([partial(os._exit, 9)] * 2)
+        results([os.getpid, partial(os._exit, 9)])
+    assert len(set(results([os.getpid] * 2))) == 2
+
+
+def test_a_worker_that_grows_is_kept():
+    def grow():
+        sys.modules["builtins"].ballast = b"x" * 400_000_000
+        time.sleep(1.1)
+        return os.getpid()
+
+    try:
+        assert len({results([os.getpid, call])[1] for call in (os.getpid, grow, os.getpid)}) == 1
+    finally:
+        pool.stop()
 
 
 def test_workers_never_run_a_stale_copy_of_an_edited_module(tmp_path, monkeypatch):
@@ -99,7 +121,7 @@ def test_workers_never_run_a_stale_copy_of_an_edited_module(tmp_path, monkeypatc
 
 def test_one_thread_limits_every_library_and_restores_it():
     def counts():
-        return {torch.get_num_threads(), *(pool["num_threads"] for pool in threadpoolctl.threadpool_info())}
+        return {torch.get_num_threads(), *(one["num_threads"] for one in threadpoolctl.threadpool_info())}
 
     with threadpoolctl.threadpool_limits(2):
         with one_thread():

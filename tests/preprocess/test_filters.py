@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from mddnet.preprocess.filters import band_pass, filter_rows, notch, resample
+from mddnet.preprocess.filters import band_pass, filter_rows, notch, notch_and_band_pass, resample
+from mddnet.preprocess.settings import Preprocessing
 from tests.support.signals import preprocessing
 
 
@@ -66,3 +67,14 @@ def test_an_amplifier_offset_leaves_no_trace_even_in_a_short_stretch():
 def test_an_unsettled_notch_removes_both_mains():
     (filtered,) = filter_rows(list(tone(50) + tone(60) + tone(10)), [(0, 40 * 256)], 256, preprocessing(notch="auto"))
     assert_gain(filtered, 10, 1, 0.02)
+
+
+@pytest.mark.parametrize(
+    ("sfreq", "mains", "low_hz", "high_hz"), [(256, [50], 0.5, 70), (500, [50, 60], 0.1, 200), (128, [], 4, 63)]
+)
+@pytest.mark.parametrize("seconds", [4, 13.5, 40, 200])
+def test_one_pass_gives_the_values_of_mnes_filters_in_turn(sfreq, mains, low_hz, high_hz, seconds):
+    settings = Preprocessing(sfreq=sfreq, notch=mains, low_hz=low_hz, high_hz=high_hz)
+    data = np.random.default_rng(0).normal(size=(3, round(seconds * sfreq))).cumsum(axis=1)
+    in_turn = band_pass(notch(data, sfreq, mains, 1, high_hz), sfreq, low_hz, high_hz, None)
+    np.testing.assert_allclose(notch_and_band_pass(data, settings), in_turn, atol=1e-9, rtol=0)

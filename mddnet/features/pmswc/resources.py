@@ -9,6 +9,8 @@ from contextlib import contextmanager, suppress
 import numba
 import numpy as np
 
+from mddnet.threads import is_limited
+
 # Each thread has its own buffers, and a segment has too few windows to share between more.
 _MAX_THREADS = 8
 # Fresh pages cost as much as the arithmetic on them, so the last arena is kept unless it is larger than this.
@@ -19,7 +21,7 @@ _spare: list[np.ndarray] = []
 
 def thread_count() -> int:
     """The lowest of the limits set by NUMBA_NUM_THREADS, OMP_NUM_THREADS and `numba.set_num_threads`."""
-    limits = [_MAX_THREADS, numba.config.NUMBA_NUM_THREADS]  # type: ignore[attr-defined]
+    limits = [1 if is_limited() else _MAX_THREADS, numba.config.NUMBA_NUM_THREADS]  # type: ignore[attr-defined]
     for name in ("NUMBA_NUM_THREADS", "OMP_NUM_THREADS"):
         with suppress(KeyError, ValueError):
             limits.append(int(os.environ[name].split(",")[0]))

@@ -1,6 +1,7 @@
 """Vendors' formats, through MNE's readers. Each function adds only what its reader leaves unchecked."""
 
 import io
+import shutil
 from collections.abc import Sequence
 from contextlib import redirect_stdout
 from dataclasses import replace
@@ -78,7 +79,10 @@ def _read(reader: str, path: Path, others: dict[str, Path] | None = None, **opti
     if not all((path.parent / name).exists() and file.samefile(path.parent / name) for name, file in wanted.items()):
         links = TemporaryDirectory()
         for name, file in wanted.items():
-            Path(links.name, name).symlink_to(file.absolute())
+            try:
+                Path(links.name, name).symlink_to(file.absolute())
+            except OSError:  # On Windows a link needs a privilege.
+                (shutil.copytree if file.is_dir() else shutil.copyfile)(file, Path(links.name, name))
         path = Path(links.name, path.stem + suffix)
     with redirect_stdout(io.StringIO()):
         raw = getattr(mne.io, f"read_raw_{reader}")(path, verbose="error", **options)

@@ -1,0 +1,63 @@
+"""The worker processes on this machine, which are kept from one piece of work to the next."""
+
+import math
+import os
+import sys
+from collections.abc import Sequence
+from dataclasses import dataclass
+from importlib import import_module
+from pathlib import Path
+
+from joblib.externals.loky import process_executor
+
+from mddnet.console import quiet_libraries
+from mddnet.processes import collect_rarely, follow_parent
+from mddnet.user_code.digests import edit_times
+
+_IDLE_SECONDS = 300
+_THREAD_VARIABLES = ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMBA")
+
+
+@dataclass
+class _Pool:
+    executor: process_executor.ProcessPoolExecutor
+    setting: object
+    edits: dict[str, int]
+
+
+_kept: _Pool | None = None
+
+
+def _start(parent: int, modules: Sequence[str]) -> None:
+    follow_parent(parent)
+    collect_rarely()
+    # loky takes a worker that has grown by 300 MB for a leak, and replaces it. Importing PyTorch is enough.
+    process_executor._MEMORY_LEAK_CHECK_DELAY = math.inf
+    with quiet_libraries():
+        for module in modules:
+            import_module(module)
+
+
+def executor(size: int, modules: Sequence[str] = ()) -> process_executor.ProcessPoolExecutor:
+    """The last workers, unless they would see other code or files than this process. New ones import ``modules``."""
+    global _kept
+    setting, edits = (size, os.getpid(), Path.cwd(), tuple(sys.path)), edit_times()
+    if _kept and (_kept.setting != setting or any(_kept.edits.get(name, at) != at for name, at in edits.items())):
+        stop()
+    if _kept is None:
+        one_thread = {f"{name}_NUM_THREADS": "1" for name in _THREAD_VARIABLES} | {"VECLIB_MAXIMUM_THREADS": "1"}
+        started = process_executor.ProcessPoolExecutor(
+            size, timeout=_IDLE_SECONDS, initializer=_start, initargs=(os.getpid(), modules), env=one_thread
+        )
+        started.submit(int)  # Processes are started by the first call.
+        _kept = _Pool(started, setting, {})
+    _kept.edits |= edits
+    return _kept.executor
+
+
+def stop() -> None:
+    """Kill the workers, whatever they are doing."""
+    global _kept
+    if _kept:
+        pool, _kept = _kept, None
+        pool.executor.shutdown(kill_workers=True)
