@@ -11,7 +11,7 @@ from pathlib import Path
 from joblib.externals.loky import process_executor
 
 from mddnet.console import quiet_libraries
-from mddnet.processes import collect_rarely, follow_parent
+from mddnet.processes import follow_parent, tune_memory
 from mddnet.user_code.digests import edit_times
 
 _IDLE_SECONDS = 300
@@ -30,7 +30,7 @@ _kept: _Pool | None = None
 
 def _start(parent: int, modules: Sequence[str]) -> None:
     follow_parent(parent)
-    collect_rarely()
+    tune_memory()
     # loky takes a worker that has grown by 300 MB for a leak, and replaces it. Importing PyTorch is enough.
     process_executor._MEMORY_LEAK_CHECK_DELAY = math.inf
     with quiet_libraries():

@@ -1,14 +1,17 @@
 """Setting up a process that mddnet has started."""
 
 import atexit
+import ctypes
 import gc
 import os
 import signal
+import sys
 import threading
 import time
 from functools import cache as once
 
 _ALLOCATIONS_BETWEEN_COLLECTIONS = 20_000
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
 
 
 @once
@@ -25,7 +28,12 @@ def follow_parent(parent: int) -> None:
         threading.Thread(target=watch, daemon=True).start()
 
 
-def collect_rarely() -> None:
-    """For a process that is ours. Importing PyTorch makes millions of objects, which Python would scan many times."""
+def tune_memory() -> None:
+    """For a process that is ours, never a user's notebook."""
+    # Importing PyTorch makes millions of objects, which Python would scan many times, and again at exit.
     gc.set_threshold(_ALLOCATIONS_BETWEEN_COLLECTIONS)
     atexit.register(gc.freeze)
+    # glibc hands each large array back to the system, and fresh pages cost as much as the arithmetic on them.
+    if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
+        mallopt(_M_MMAP_THRESHOLD, 32 << 20)
+        mallopt(_M_TRIM_THRESHOLD, 128 << 20)

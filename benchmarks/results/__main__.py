@@ -25,7 +25,6 @@ def main() -> None:
     head = [f"features.subjects_dir='{arguments.subjects_dir}'"] if arguments.subjects_dir else []
     runs = all_runs({"mumtaz": arguments.mumtaz, "ds004504": arguments.ds004504})
     runs = {arguments.output / name: [*words, *head] for name, words in runs.items() if re.search(arguments.only, name)}
-    # One thread a run: the figures then do not depend on how many run at once.
     os.environ["OMP_NUM_THREADS"] = "1"
     with ProcessPoolExecutor(arguments.jobs, multiprocessing.get_context("spawn")) as pool:
         list(pool.map(train, runs, runs.values()))

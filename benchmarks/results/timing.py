@@ -8,6 +8,7 @@ from typing import Any
 from unittest import mock
 
 import mddnet
+from mddnet.processes import tune_memory
 from mddnet.storage import write_json
 
 
@@ -15,6 +16,7 @@ def train(folder: Path, words: list[str]) -> None:
     """One run, with the processor time of each fold in ``seconds.json``. No figure is drawn."""
     from mddnet.evaluation.loop import Loop
 
+    tune_memory()
     run_fold, seconds = Loop._run_fold, []
 
     def timed(*arguments: Any) -> Any:
