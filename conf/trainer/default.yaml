@@ -1,6 +1,6 @@
 # Arguments of Lightning's Trainer. Give any other with a plus: +trainer.max_time=00:00:10:00
 max_epochs: 10
-accelerator: auto # a GPU where there is one
+accelerator: auto # a GPU where there is one that passes a trial step
 devices: 1
 num_nodes: 1
 strategy: auto

@@ -3,6 +3,7 @@
 import json
 import shutil
 from pathlib import Path
+from types import MappingProxyType
 
 import mne
 import mne_bids
@@ -26,6 +27,8 @@ from tests.support.cohorts import kept, load, reasons
 from tests.support.formats import simulated_eeg, write_edf, write_eeglab, write_fif
 from tests.support.layouts import files
 from tests.support.layouts.files import read_tsv, write_rows
+from tests.support.studies import TINY, evaluate, train
+from tests.support.tables import lab_folder
 
 EEG = simulated_eeg(40, 128)
 DS003478 = Path(__file__).parents[3] / "shared/data/ds003478"
@@ -53,6 +56,7 @@ def signal_of(root, *words, dataset="bids"):
 
 class ClosedEyesModel:
     conditions, channel_map, on_matrices = ("closed",), dict[str, str](), False
+    event_words = MappingProxyType({})
 
 
 MARKED = {
@@ -82,6 +86,17 @@ def test_a_mark_means_the_same_wherever_it_is_and_however_the_file_is_named(tmp_
     [member], _ = _members([("a", path)], reading, ClosedEyesModel)
     for signal in (signal_of(tmp_path), signal_of(tmp_path, dataset="table"), read_signal(member.recording.source)):
         assert list(signal.spans) == spans
+
+
+def test_the_users_event_codes_travel_with_the_model(tmp_path):
+    lab = lab_folder(tmp_path / "lab")
+    for file in lab.glob("*.edf"):
+        raw = mne.io.read_raw(file, preload=True, verbose="error")
+        raw.set_annotations(mne.Annotations([0, 12], 0, ["71", "72"])).export(file, overwrite=True, verbose="error")
+    words = ("dataset=table", f"dataset.root='{lab}'", "dataset.labels.closed=['71']", "dataset.labels.open=['72']")
+    run = train(tmp_path / "run", *words, *TINY[2:], "model=bandpower")
+    scored = evaluate(tmp_path / "scored", f"run='{run.path}'", f"recordings='{lab}'").table("predictions")
+    assert set(scored["clean_seconds"]) == set(run.table("cohort")["clean_seconds"]) == {10}
 
 
 def test_a_raws_annotations_count_too_and_keep_no_names(tmp_path):

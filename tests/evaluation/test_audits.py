@@ -307,9 +307,10 @@ def test_a_real_effect_beats_refits_on_targets_shuffled_within_folds(full):
     seen = []
 
     def rerun(samples, folds):
-        if len(samples) == 30:
-            seen.append(np.array([sample.target for sample in samples]))
-            assert all(seen[-1][fold.test].sum() == 3 for fold in folds)
+        if len(folds) > 1:
+            targets = np.array([sample.target for sample in samples])
+            seen.extend(targets.reshape(-1, 30))
+            assert all(targets[fold.test].sum() == 3 and len(fold.train) == 24 for fold in folds)
         return nearest_neighbour(samples, folds)
 
     audits = refitted(full, effect=2, identity=0, rerun=rerun)

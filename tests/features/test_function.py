@@ -129,7 +129,7 @@ def test_things_defined_in_a_notebook_work_with_several_workers(tmp_path):
 
         cohort, keys = mddnet.datasets.Synthetic(people=8, seconds=20), {{"preprocess": {FAST}, "workers": 2}}
         data = mddnet.load_features(cohort, process_and_volts, **keys)
-        assert os.getpid() not in data.X[:, 0] and 1e-6 < data.X[0, 1] < 1e-4
+        assert len(set(data.X[:, 0])) == 2 and 1e-6 < data.X[0, 1] < 1e-4
         mddnet.report.write_report = lambda folder: None
         run = mddnet.cross_validate(Mine(), cohort, process_and_volts, cv=2, **keys)
         assert mddnet.load_model(run, trust=["__main__"]).target == "diagnosis"

@@ -50,7 +50,9 @@ def test_cached_pairs_unfold_to_the_symmetric_tensor():
     tensor = (halves + halves.swapaxes(2, 3)) / 2
     tensor[..., range(5), range(5)] = 1
     pairs = torch.from_numpy(tensor[:, None][..., *np.triu_indices(5, 1)])
-    np.testing.assert_array_equal(PmswcInput((1, 6, 10), 5, log=False, normalise=False, fuse=False)(pairs), tensor)
+    np.testing.assert_array_equal(
+        PmswcInput((1, 6, 10), 5, log=False, normalise=False, fuse=False)(pairs).whole(), tensor
+    )
 
 
 def test_a_focal_effect_is_recovered_in_new_people(focal):
@@ -145,7 +147,9 @@ def test_settling_gives_batch_normalisation_the_training_examples_statistics():
     words = (POOLED, "model.settle=true", "model.init_scale=0.2", "model.normalise=false", "trainer.max_epochs=1")
     learner = fitted(samples, *words).learner
     convolution, normalisation, _ = learner.members[0].inception.reduce
-    expected = convolution(learner.inputs(read_means([s.mapped(logarithm) for s in samples]))).mean(dim=(0, 2, 3))
+    expected = convolution(learner.inputs(read_means([s.mapped(logarithm) for s in samples])).whole()).mean(
+        dim=(0, 2, 3)
+    )
     torch.testing.assert_close(normalisation.running_mean, expected)
 
 

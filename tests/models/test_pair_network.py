@@ -79,7 +79,7 @@ def test_power_unfolds_onto_the_diagonal():
     tensor = halves + halves.mT
     cells = np.concatenate([tensor[..., *np.triu_indices(5, 1)], tensor[..., range(5), range(5)]], axis=-1)
     inputs = PmswcInput((1, 6, 15), 5, log=False, normalise=False, fuse=False)
-    np.testing.assert_array_equal(inputs(torch.from_numpy(cells[:, None])), tensor)
+    np.testing.assert_array_equal(inputs(torch.from_numpy(cells[:, None])).whole(), tensor)
 
 
 def test_planted_pairs_head_the_attribution_in_any_order_of_the_electrodes():

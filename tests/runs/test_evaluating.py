@@ -74,7 +74,7 @@ def test_external_validation_converts_scales_and_warns_of_training_recordings(re
     alone = shutil.copytree(regressor.path / "model", tmp_path / "sent")
     assert "training cohort too" not in warnings_of(evaluate(tmp_path / "alone", f"run={alone}", *words[1:]))
     assert (bdi.metrics["protocol"], bdi.metrics["n_subjects"]) == ("external", 8)
-    rewrite_table(lab, lambda table: table.rename(columns={"bdi": "phq9"}))
+    rewrite_table(lab, lambda table: table.assign(phq9=table["bdi"] // 3).drop(columns="bdi"))
     phq9 = evaluate(tmp_path / "phq9", *words)
     np.testing.assert_allclose(
         phq9.table("predictions")["prediction"], bdi.table("predictions")["prediction"] * 27 / 63
