@@ -93,6 +93,11 @@ def audit(bench: Bench) -> None:
     bench.train("audit=full, warm cache", *bench.main_command, "audit=full", warm=True)
 
 
+def li2024(bench: Bench) -> None:
+    bench.train("Filling the cache", *bench.main_command, "experiment=li2024", "trainer.max_epochs=1", warm=True)
+    bench.train("experiment=li2024, warm cache", *bench.main_command, "experiment=li2024", warm=True)
+
+
 def people(bench: Bench) -> None:
     few, many = (bench.train(f"{count} simulated people", f"dataset.people={count}") for count in (34, 340))
     print(f"{many.seconds / few.seconds:.1f} times as long")
@@ -108,7 +113,7 @@ def length(bench: Bench) -> None:
         bench.train(f"4 simulated people, {seconds} s each", *words)
 
 
-PARTS = {part.__name__: part for part in (main_command, demo, busy, audit, people, thousand, length)}
+PARTS = {part.__name__: part for part in (main_command, demo, busy, audit, li2024, people, thousand, length)}
 
 
 def main() -> None:

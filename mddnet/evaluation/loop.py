@@ -1,8 +1,9 @@
 """The one cross-validation loop that every model goes through."""
 
+import random
 import shutil
-from collections.abc import Callable, Mapping, Sequence
-from contextlib import closing, nullcontext
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import closing, contextmanager, nullcontext
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
@@ -194,11 +195,25 @@ class Loop:
         )
 
 
+@contextmanager
+def _alike_anywhere(seed: int) -> Iterator[None]:
+    """Enter it once the model's libraries are loaded. A user's code may draw from the global generators."""
+    states = random.getstate(), np.random.get_state()  # noqa: NPY002
+    random.seed(seed)
+    np.random.seed(seed)  # noqa: NPY002
+    try:
+        with one_thread():
+            yield
+    finally:
+        random.setstate(states[0])
+        np.random.set_state(states[1])  # noqa: NPY002
+
+
 def _fold(
     fold: Fold, stored: Path | None, gauge: Gauge, loop: Loop, samples: Sequence[Sample], _: object
 ) -> FoldResult:
     model = loop.new_model()
-    with one_thread():  # Only now are the model's libraries loaded.
+    with _alike_anywhere(loop.context(fold).seed):
         result = loop._run_fold(model, samples, fold, gauge)
     if stored:
         write_json(stored, vars(result))
@@ -207,7 +222,7 @@ def _fold(
 
 def _refit(gauge: Gauge, loop: Loop, _: object, everyone: Sequence[Sample]) -> FittedModel:
     model = loop.new_model()
-    with one_thread():
+    with _alike_anywhere(loop.context(None).seed):
         _fit(model, everyone, loop.context(None), gauge)
     return model
 

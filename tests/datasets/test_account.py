@@ -28,7 +28,7 @@ from tests.support.formats import simulated_eeg, write_edf, write_eeglab, write_
 from tests.support.layouts import files
 from tests.support.layouts.files import read_tsv, write_rows
 from tests.support.studies import TINY, evaluate, train
-from tests.support.tables import lab_folder
+from tests.support.tables import lab_folder, rewrite_table
 
 EEG = simulated_eeg(40, 128)
 DS003478 = Path(__file__).parents[3] / "shared/data/ds003478"
@@ -90,6 +90,7 @@ def test_a_mark_means_the_same_wherever_it_is_and_however_the_file_is_named(tmp_
 
 def test_the_users_event_codes_travel_with_the_model(tmp_path):
     lab = lab_folder(tmp_path / "lab")
+    rewrite_table(lab, lambda table: table.drop(columns="condition"))
     for file in lab.glob("*.edf"):
         raw = mne.io.read_raw(file, preload=True, verbose="error")
         raw.set_annotations(mne.Annotations([0, 12], 0, ["71", "72"])).export(file, overwrite=True, verbose="error")

@@ -1,15 +1,18 @@
 import importlib
 import os
+import random
 import sys
 import threading
 import time
 from functools import partial
 
 import joblib
+import numpy as np
 import pandas as pd
 import pytest
 import threadpoolctl
 import torch
+from sklearn.dummy import DummyClassifier
 
 from mddnet import models, pool
 from mddnet.errors import UserError
@@ -63,6 +66,18 @@ def test_a_notebooks_network_is_trained_in_workers_and_comes_to_no_harm(tmp_path
     cross_validate(tmp_path / "run", models.TorchModel(Network, max_epochs=1), features="bandpower", workers=2)
     assert {file.stem for file in tmp_path.glob("*.pid")} - {str(os.getpid())}
     assert Network.forward is forward
+
+
+def test_a_model_that_draws_from_the_global_generators_repeats_too(tmp_path):
+    class Noisy(DummyClassifier):
+        def predict_proba(self, features):
+            return np.full((len(features), 2), np.random.rand() * random.random())  # noqa: NPY002
+
+    one, two = (
+        cross_validate(tmp_path / str(n), Noisy(), features="bandpower", workers=n, refit=False) for n in (1, 2)
+    )
+    assert one.table("predictions")["prediction"].nunique() == 2
+    pd.testing.assert_frame_equal(one.table("predictions"), two.table("predictions"))
 
 
 def test_calls_are_shared_with_other_processes_unless_there_is_one_worker():
