@@ -39,15 +39,10 @@ def default_workers() -> int:
 
 
 @contextmanager
-def using(workers: int | None, modules: Sequence[str] = ()) -> Iterator[None]:
-    """Inside, `side_by_side` has this many processes, or the default for None. Outside, it has none but this.
-
-    With ``modules``, the workers start at once and import them, while this process is busy with its own imports.
-    """
+def using(workers: int | None) -> Iterator[None]:
+    """Inside, `side_by_side` has this many processes, or the default for None. Outside, it has none but this."""
     token = _workers.set(workers)
     try:
-        if modules and _local_workers() > 1 and not _users_backend():
-            pool.executor(_local_workers() - 1, modules)
         with one_thread():
             yield
     except BaseException:
@@ -55,6 +50,13 @@ def using(workers: int | None, modules: Sequence[str] = ()) -> Iterator[None]:
         raise
     finally:
         _workers.reset(token)
+
+
+def preload(*modules: str) -> None:
+    """Have the workers start and import these now, while this process is busy with its own imports."""
+    others = 0 if _users_backend() else _local_workers() - 1
+    for _ in range(others):
+        pool.executor(others).submit(pool.load, modules)
 
 
 def _local_workers() -> int:

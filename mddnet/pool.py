@@ -28,18 +28,21 @@ class _Pool:
 _kept: _Pool | None = None
 
 
-def _start(parent: int, modules: Sequence[str]) -> None:
+def _start(parent: int) -> None:
     follow_parent(parent)
     tune_memory()
     # loky takes a worker that has grown by 300 MB for a leak, and replaces it. Importing PyTorch is enough.
     process_executor._MEMORY_LEAK_CHECK_DELAY = math.inf
+
+
+def load(modules: Sequence[str]) -> None:
     with quiet_libraries():
         for module in modules:
             import_module(module)
 
 
-def executor(size: int, modules: Sequence[str] = ()) -> process_executor.ProcessPoolExecutor:
-    """The last workers, unless they would see other code or files than this process. New ones import ``modules``."""
+def executor(size: int) -> process_executor.ProcessPoolExecutor:
+    """The last workers, unless they would see other code or files than this process."""
     global _kept
     setting, edits = (size, os.getpid(), Path.cwd(), tuple(sys.path)), edit_times()
     if _kept and (_kept.setting != setting or any(_kept.edits.get(name, at) != at for name, at in edits.items())):
@@ -47,9 +50,8 @@ def executor(size: int, modules: Sequence[str] = ()) -> process_executor.Process
     if _kept is None:
         one_thread = {f"{name}_NUM_THREADS": "1" for name in _THREAD_VARIABLES} | {"VECLIB_MAXIMUM_THREADS": "1"}
         started = process_executor.ProcessPoolExecutor(
-            size, timeout=_IDLE_SECONDS, initializer=_start, initargs=(os.getpid(), modules), env=one_thread
+            size, timeout=_IDLE_SECONDS, initializer=_start, initargs=(os.getpid(),), env=one_thread
         )
-        started.submit(int)  # Processes are started by the first call.
         _kept = _Pool(started, setting, {})
     _kept.edits |= edits
     return _kept.executor

@@ -20,9 +20,14 @@ def _job(config: DictConfig) -> None:
             say_finished(folder.path)
             return
 
-        from mddnet.runs.training import train
+        from mddnet.parallel import preload, using
+        from mddnet.shared import Shared
 
-        train(settings)
+        with using(Shared.of(settings).workers):
+            preload("mddnet.runs.training")
+            from mddnet.runs.training import train
+
+            train(settings)
 
 
 def _sweep(command: Command, folder: Path) -> None:

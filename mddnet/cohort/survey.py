@@ -20,6 +20,7 @@ SURVEY_VERSION = 2
 _MAINS_HZ = (50, 60)
 _SEGMENT_SECONDS = 2
 _MAX_SEGMENTS = 150
+_SURROUNDINGS_HZ = 4
 CLEAR_LINE = 3.0
 _STRONG_LINE = 30.0
 _COHORT_SHARE = 0.1
@@ -91,8 +92,6 @@ def detect_mains(surveys: Sequence[Survey]) -> tuple[float, ...]:
 
 def _mains_lines(signal: Signal) -> tuple[dict[int, float], dict[int, float]]:
     """Power in uV^2 and prominence of each line that the rate can show, from segments spread over the recording."""
-    from scipy.signal import periodogram
-
     length = round(_SEGMENT_SECONDS * signal.sfreq)
     starts = [at for start, stop in signal.stretches for at in range(start, stop - length + 1, length)]
     visible = [hz for hz in _MAINS_HZ if hz + 1 < signal.native_sfreq / 2]
@@ -101,19 +100,24 @@ def _mains_lines(signal: Signal) -> tuple[dict[int, float], dict[int, float]]:
     starts = starts[:: -(-len(starts) // _MAX_SEGMENTS)]
     columns = np.add.outer(starts, np.arange(length))
     # The median over segments, so that a few artifacts neither hide a line nor pass for one.
-    spectra = np.array(
-        [np.median(periodogram(row[columns] * np.float64(1e6), signal.sfreq, "hann")[1], axis=0) for row in signal.data]
-    )
-    frequencies = np.fft.rfftfreq(length, 1 / signal.sfreq)
+    frequencies, taper = np.fft.rfftfreq(length, 1 / signal.sfreq), np.hanning(length + 1)[:-1]
+    near = np.abs(frequencies[:, None] - visible).min(axis=1) <= _SURROUNDINGS_HZ
+    # One-sided density in uV^2/Hz. The bin at the Nyquist frequency has no mirror image.
+    density = np.where(2 * np.arange(len(near)) == length, 1, 2)[near] * 1e12 / (signal.sfreq * taper @ taper)
+    frequencies, spectra = frequencies[near], np.empty((len(signal.data), near.sum()))
+    for spectrum, row in zip(spectra, signal.data, strict=True):
+        segments = row[columns].astype(float)
+        bins = np.fft.rfft((segments - segments.mean(axis=1, keepdims=True)) * taper)[:, near]
+        spectrum[:] = density * np.median(bins.real**2 + bins.imag**2, axis=0)
     spectra = spectra[spectra.any(axis=1)]
     if not len(spectra):
         return {}, {}
     powers, ratios = {}, {}
     for hz in visible:
         offset = frequencies - hz
-        powers[hz] = float(np.median(spectra[:, np.abs(offset) <= 1.01].sum(axis=1)) * frequencies[1])
+        powers[hz] = float(np.median(spectra[:, np.abs(offset) <= 1.01].sum(axis=1)) * signal.sfreq / length)
         # The higher side is the yardstick, so that the slope of a low-pass filter is not taken for a line.
-        sides = [spectra[:, (side * offset >= 1.49) & (side * offset <= 4)] for side in (-1, 1)]
+        sides = [spectra[:, (side * offset >= 1.49) & (side * offset <= _SURROUNDINGS_HZ)] for side in (-1, 1)]
         floor = np.max([np.median(side, axis=1) for side in sides if side.size], axis=0)
         ratio = np.median(spectra[:, np.abs(offset) <= 0.51].max(axis=1) / np.maximum(floor, 1e-30))
         ratios[hz] = float(ratio / (1 + 8 / len(starts)))

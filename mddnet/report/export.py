@@ -5,6 +5,7 @@ import struct
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -17,6 +18,10 @@ from mddnet.storage import atomic
 DPI = 300
 _MARGIN_INCHES = 0.04
 _STAMP_INCHES = 0.13
+_FORMATS: dict[str, dict[str, Any]] = {
+    "png": {"metadata": {"Software": None}, "pil_kwargs": {"compress_level": 3}},
+    "pdf": {"metadata": {"CreationDate": None}},
+}
 
 
 @dataclass(frozen=True)
@@ -47,9 +52,9 @@ def save_figure(figure: Figure, stem: Path, stamp: str = "") -> bytes:
         corner = np.array([box.x0, box.y0 - _MARGIN_INCHES]) / figure.get_size_inches()
         figure.text(corner[0], corner[1], stamp, size=6, color=FAINT_TEXT, va="top")
         box = Bbox.from_extents(box.x0, box.y0 - _STAMP_INCHES, box.x1, box.y1)
-    for kind, metadata in {"png": {"Software": None}, "pdf": {"CreationDate": None}}.items():
+    for kind, options in _FORMATS.items():
         with atomic(stem.with_suffix(f".{kind}")) as partial:
-            figure.savefig(partial, format=kind, dpi=DPI, metadata=metadata, bbox_inches=box.padded(_MARGIN_INCHES))
+            figure.savefig(partial, format=kind, dpi=DPI, bbox_inches=box.padded(_MARGIN_INCHES), **options)
     return stem.with_suffix(".png").read_bytes()
 
 

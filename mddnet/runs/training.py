@@ -41,13 +41,12 @@ from mddnet.shared import Shared
 from mddnet.storage import digest, write_csv
 from mddnet.user_code.references import described
 
-_WORKERS_IMPORT = (__name__, "mddnet.preprocess.pipeline")
 _NOT_SAVED = "The model cannot be saved: {}. Cross-validation is not affected."
 
 
 def train(config: Mapping[str, Any]) -> Path:
     """Run, resume or recognise as finished the run that ``config`` describes, and return its folder."""
-    with quiet_libraries(), using(Shared.of(config).workers, _WORKERS_IMPORT):
+    with quiet_libraries(), using(Shared.of(config).workers):
         job = TrainJob.of(config)
         folder, overwrite, is_dry = RunFolder(job.shared.output_dir), job.shared.overwrite, job.switches.dry_run
         if not overwrite and folder.is_finished(job.settings):

@@ -7,6 +7,7 @@ from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt
 
 from mddnet.features.base import Extractor
 from mddnet.models.base import Account, Model, Placement
+from mddnet.parallel import preload
 from mddnet.presets import preset
 from mddnet.settings import Task
 from mddnet.user_code.references import UserObject, short_name
@@ -34,6 +35,7 @@ class NeuralModel(Model):
         check_trainer(trainer, validating=self.validation_share > 0)
 
     def place(self, trainer: Mapping[str, Any]) -> Placement:
+        preload("mddnet.models.neural.model")
         from mddnet.models.neural.device import place
 
         return place(trainer)
