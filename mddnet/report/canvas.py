@@ -20,6 +20,7 @@ STYLE: dict[Any, Any] = {
     "text.parse_math": False,  # a user's label may hold dollar signs
     "font.size": 8,
     "axes.titlesize": 9,
+    "axes.titley": 1.0,  # no axis is on top, and looking for one is slow
     "axes.spines.top": False,
     "axes.spines.right": False,
     "legend.frameon": False,

@@ -2,12 +2,13 @@
 
 import shutil
 import struct
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
+from fontTools.subset import Options
 from matplotlib.figure import Figure
 from matplotlib.transforms import Bbox
 
@@ -18,10 +19,9 @@ from mddnet.storage import atomic
 DPI = 300
 _MARGIN_INCHES = 0.04
 _STAMP_INCHES = 0.13
-_FORMATS: dict[str, dict[str, Any]] = {
-    "png": {"metadata": {"Software": None}, "pil_kwargs": {"compress_level": 3}},
-    "pdf": {"metadata": {"CreationDate": None}},
-}
+_METADATA = {"png": {"Software": None}, "pdf": {"CreationDate": None}}
+# A PDF places each glyph itself. Cutting these tables down to its glyphs took as long as drawing it.
+_LAYOUT_TABLES = ["GPOS", "GSUB", "GDEF", "MATH", "kern"]
 
 
 @dataclass(frozen=True)
@@ -40,6 +40,16 @@ def save_chart(chart: Chart, folder: Path, stamp: str) -> Picture:
     return Picture(chart.name, chart.section, chart.caption, chart.main, png)
 
 
+@contextmanager
+def _without_layout_tables() -> Iterator[None]:
+    usual = getattr(Options, "_drop_tables_default", [])
+    Options._drop_tables_default = [*usual, *_LAYOUT_TABLES]
+    try:
+        yield
+    finally:
+        Options._drop_tables_default = usual
+
+
 def save_figure(figure: Figure, stem: Path, stamp: str = "") -> bytes:
     """Write a PNG and a PDF, cropped to what is drawn and with ``stamp`` beneath, and return the PNG."""
     figure.set_dpi(DPI)
@@ -52,9 +62,9 @@ def save_figure(figure: Figure, stem: Path, stamp: str = "") -> bytes:
         corner = np.array([box.x0, box.y0 - _MARGIN_INCHES]) / figure.get_size_inches()
         figure.text(corner[0], corner[1], stamp, size=6, color=FAINT_TEXT, va="top")
         box = Bbox.from_extents(box.x0, box.y0 - _STAMP_INCHES, box.x1, box.y1)
-    for kind, options in _FORMATS.items():
-        with atomic(stem.with_suffix(f".{kind}")) as partial:
-            figure.savefig(partial, format=kind, dpi=DPI, bbox_inches=box.padded(_MARGIN_INCHES), **options)
+    for kind, metadata in _METADATA.items():
+        with atomic(stem.with_suffix(f".{kind}")) as partial, _without_layout_tables():
+            figure.savefig(partial, format=kind, dpi=DPI, metadata=metadata, bbox_inches=box.padded(_MARGIN_INCHES))
     return stem.with_suffix(".png").read_bytes()
 
 
