@@ -94,8 +94,7 @@ def audit(bench: Bench) -> None:
 
 
 def li2024(bench: Bench) -> None:
-    bench.train("Filling the cache", *bench.main_command, "experiment=li2024", "trainer.max_epochs=1", warm=True)
-    bench.train("experiment=li2024, warm cache", *bench.main_command, "experiment=li2024", warm=True)
+    bench.against_0_2("A tenth of li2024's epochs", *bench.main_command, "experiment=li2024", "trainer.max_epochs=10")
 
 
 def people(bench: Bench) -> None:
