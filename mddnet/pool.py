@@ -47,6 +47,8 @@ def executor(size: int) -> process_executor.ProcessPoolExecutor:
     setting, edits = (size, os.getpid(), Path.cwd(), tuple(sys.path)), edit_times()
     if _kept and (_kept.setting != setting or any(_kept.edits.get(name, at) != at for name, at in edits.items())):
         stop()
+    if _kept and _kept.executor._flags.broken:  # One was killed while it had nothing to do.
+        stop()
     if _kept is None:
         one_thread = {f"{name}_NUM_THREADS": "1" for name in _THREAD_VARIABLES} | {"VECLIB_MAXIMUM_THREADS": "1"}
         started = process_executor.ProcessPoolExecutor(

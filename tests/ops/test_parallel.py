@@ -9,6 +9,7 @@ from functools import partial
 import joblib
 import numpy as np
 import pandas as pd
+import psutil
 import pytest
 import threadpoolctl
 import torch
@@ -20,6 +21,7 @@ from mddnet.evaluation import meter
 from mddnet.parallel import side_by_side, using
 from mddnet.storage import read_csv
 from mddnet.threads import one_thread
+from tests.support.commands import wait_until
 from tests.support.objects import cross_validate
 from tests.support.studies import TINY, train
 
@@ -112,6 +114,13 @@ def test_a_workers_error_reads_as_our_own_and_its_death_names_the_way_out():
     with pytest.raises(UserError, match=r"Trying: a worker process was killed.*workers=1"):
         results([os.getpid, partial(os._exit, 9)])
     assert len(set(results([os.getpid] * 2))) == 2
+
+
+def test_a_worker_that_was_killed_while_idle_is_replaced():
+    idle = psutil.Process(results([os.getpid] * 2)[1])
+    idle.kill()
+    wait_until(lambda: not idle.is_running())
+    assert results([os.getpid] * 2)[1] not in (idle.pid, os.getpid())
 
 
 def test_a_worker_that_grows_is_kept():
