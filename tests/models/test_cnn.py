@@ -153,6 +153,12 @@ def test_settling_gives_batch_normalisation_the_training_examples_statistics():
     torch.testing.assert_close(normalisation.running_mean, expected)
 
 
+@pytest.mark.parametrize("epochs", [1, 2, 4])
+def test_a_short_training_on_few_people_does_not_overshoot(epochs):
+    losses = [row["train_loss"] for row in fitted(cohort(4, 0), f"trainer.max_epochs={epochs}").history]
+    assert max(losses) < 1  # What predicting the mean would give.
+
+
 def test_trainer_settings_that_depend_on_the_data():
     samples = cohort(8, 0)
     assert (

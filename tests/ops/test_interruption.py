@@ -82,6 +82,20 @@ def test_killed_in_mid_fold(tmp_path, undisturbed_cnn):
     assert stamps(out, "tensorboard/repeat0_fold0/*") == first_fold
 
 
+@pytest.mark.slow
+def test_killed_while_folds_run_side_by_side(tmp_path, undisturbed_cnn):
+    out = tmp_path / "run"
+    # This process stops in the first fold, and its worker finishes the second.
+    with halted(tmp_path, "open", "*repeat0_fold0*tfevents*", 2, *CNN, "workers=2", f"output_dir={out}") as process:
+        wait_until(lambda: any(out.glob(".resume/*/test/1.json")), process)
+        workers = children(process)
+        process.kill()
+    wait_until(lambda: have_ended(workers))
+    second_fold = stamps(out, "tensorboard/repeat0_fold1/*")
+    assert results(train_here(out, *CNN)) == undisturbed_cnn
+    assert stamps(out, "tensorboard/repeat0_fold1/*") == second_fold
+
+
 def test_killed_while_writing_and_then_repeated(tmp_path, undisturbed):
     out = tmp_path / "run"
     words = (*BANDPOWER, f"output_dir={out}")

@@ -14,6 +14,8 @@ from mddnet.settings import Task
 
 # Multiples of `learning_rate`. The read-out's is that of plain gradient descent, on inputs of unit length.
 _READOUT_RATE, _BANDS_RATE = 3500, 0.05
+# That rate overshoots at first, and needs this many steps to settle. A shorter training gets a lower one.
+_SETTLING_STEPS = 50
 # A z-score's slope where nothing is known, and how far from it a cohort is expected to be.
 _USUAL_SLOPE = {"classification": 3.0, "regression": 1.0}
 _SLOPE_SD = {"classification": 1.5, "regression": 0.3}
@@ -84,13 +86,14 @@ class PairModule(NetworkModule):
 
     def _parameter_groups(self) -> list[dict[str, Any]]:
         rate = self.learning_rate
+        readout_rate = rate * _READOUT_RATE * min(1, self.trainer.estimated_stepping_batches / _SETTLING_STEPS)
         readouts = [network.readout for network in self.networks]
         bands = [network.bands.weight for network in self.networks]
         own = {id(weights) for weights in (*readouts, *bands)}
         return [
             # An eps far above the gradients makes Adam gradient descent with momentum. Its usual steps, of one size
             # for every weight, would undo the weighting of the inputs.
-            {"params": readouts, "lr": rate * _READOUT_RATE * len(readouts), "eps": 1.0, "weight_decay": 0.0},
+            {"params": readouts, "lr": readout_rate * len(readouts), "eps": 1.0, "weight_decay": 0.0},
             {"params": bands, "lr": rate * _BANDS_RATE},
             {"params": [weights for weights in self.parameters() if id(weights) not in own], "lr": rate},
         ]
