@@ -17,8 +17,8 @@ MODELS = {
         )
     },
 }
-# These two take longer than all the others together, and get the first repeat alone.
-ONE_REPEAT = (POOLED, "eegnet")
+# The default of release 0.2 is slow, and gets the first repeat alone.
+ONE_REPEAT = POOLED
 # These features have no `max_hz`.
 _FILTER_ONLY = ("cpm_svr", "eegnet")
 
@@ -63,6 +63,6 @@ def all_runs(roots: dict[str, Path]) -> dict[str, list[str]]:
             below_40 = "preprocess.high_hz=40" if model in _FILTER_ONLY else "ablation=below_40hz"
             band = below_40 if task.cohort == "ds004504" else ""
             control = f"audit.control=[{task.control}]" if model == DEFAULT else ""
-            repeats = 1 if model in ONE_REPEAT else REPEATS
+            repeats = 1 if model == ONE_REPEAT else REPEATS
             runs[f"{name}/{model}"] = words(task, typed, band, control, f"protocol.repeats={repeats}")
     return runs | {name: words(TASKS["closed"], typed) for name, typed in WINDOW_SPLITS.items()}
