@@ -41,13 +41,18 @@ def load(modules: Sequence[str]) -> None:
             import_module(module)
 
 
+def _lost_a_worker(workers: process_executor.ProcessPoolExecutor) -> bool:
+    """One may be killed while it has nothing to do. loky raises its flag only a moment later."""
+    return not all(process.is_alive() for process in list(workers._processes.values())) or bool(workers._flags.broken)
+
+
 def executor(size: int) -> process_executor.ProcessPoolExecutor:
     """The last workers, unless they would see other code or files than this process."""
     global _kept
     setting, edits = (size, os.getpid(), Path.cwd(), tuple(sys.path)), edit_times()
     if _kept and (_kept.setting != setting or any(_kept.edits.get(name, at) != at for name, at in edits.items())):
         stop()
-    if _kept and _kept.executor._flags.broken:  # One was killed while it had nothing to do.
+    if _kept and _lost_a_worker(_kept.executor):
         stop()
     if _kept is None:
         one_thread = {f"{name}_NUM_THREADS": "1" for name in _THREAD_VARIABLES} | {"VECLIB_MAXIMUM_THREADS": "1"}
