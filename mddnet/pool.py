@@ -6,6 +6,7 @@ import sys
 from collections.abc import Sequence
 from dataclasses import dataclass
 from importlib import import_module
+from multiprocessing.connection import wait
 from pathlib import Path
 
 from joblib.externals.loky import process_executor
@@ -43,7 +44,8 @@ def load(modules: Sequence[str]) -> None:
 
 def _lost_a_worker(workers: process_executor.ProcessPoolExecutor) -> bool:
     """One may be killed while it has nothing to do. loky raises its flag only a moment later."""
-    return not all(process.is_alive() for process in list(workers._processes.values())) or bool(workers._flags.broken)
+    sentinels = [process.sentinel for process in list(workers._processes.values())]
+    return bool(workers._flags.broken or (sentinels and wait(sentinels, 0)))
 
 
 def executor(size: int) -> process_executor.ProcessPoolExecutor:
