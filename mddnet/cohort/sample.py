@@ -10,7 +10,7 @@ from typing import Any, Protocol
 import numpy as np
 
 _CHUNK_BYTES = 32 << 20
-# Applied to each value of an array by itself.
+# Applied to each window of an array (windows, ...) by itself.
 Elementwise = Callable[[np.ndarray], np.ndarray]
 
 
@@ -57,9 +57,9 @@ class Block:
         """The sum over windows, computed once for all folds."""
         indices, shape = self.indices, self.values.shape[1:]
         step = max(1, _CHUNK_BYTES // (8 * int(np.prod(shape))))
-        total = np.zeros(shape)
+        total = np.zeros(())  # A mapped window may have another shape than its source.
         for start in range(0, len(indices), step):
-            total += self.values[indices[start : start + step]].sum(axis=0, dtype=np.float64)
+            total = total + self.values[indices[start : start + step]].sum(axis=0, dtype=np.float64)
         return total.astype(np.float32)
 
     @cached_property
@@ -79,12 +79,14 @@ class Sample:
         target: 1 for a case and 0 for a control, or the score. NaN whenever a model is asked to predict.
         covariates: ``sex`` (1 female, 0 male), ``age`` and the dataset's scores but the target, where known. A model
             is shown only those that its settings name.
+        correction: What adaptation to this person's site does to a model's outputs. No model is shown it.
     """
 
     subject: str
     blocks: tuple[Block, ...]
     target: float = float("nan")
     covariates: Mapping[str, float] = field(default_factory=dict)
+    correction: Callable[[np.ndarray], np.ndarray] | None = None
 
     @property
     def n_windows(self) -> int:
@@ -118,6 +120,11 @@ class Sample:
     def mapped(self, function: Elementwise) -> "Sample":
         return replace(self, blocks=tuple(block.mapped(function) for block in self.blocks))
 
+    def moved(self, function: Elementwise) -> "Sample":
+        """As `mapped`, for a function that serves one fit: nothing of it is kept."""
+        blocks = (replace(block, values=_MappedRows(block.values, function)) for block in self.blocks)
+        return replace(self, blocks=tuple(blocks))
+
     def only(self, condition: str | None) -> "Sample":
         return replace(self, blocks=tuple(block for block in self.blocks if block.condition == condition))
 
@@ -132,7 +139,8 @@ class Sample:
 
     def unlabelled(self) -> "Sample":
         """Without its target, and under an opaque id: one such as "MDD S1" is a label too."""
-        return replace(self, subject=hashlib.sha256(self.subject.encode()).hexdigest()[:16], target=float("nan"))
+        subject = hashlib.sha256(self.subject.encode()).hexdigest()[:16]
+        return replace(self, subject=subject, target=float("nan"), correction=None)
 
 
 def targets_of(samples: Sequence[Sample]) -> np.ndarray:

@@ -9,6 +9,7 @@ from scipy.fft import irfft, rfft, rfftfreq
 from mddnet.errors import UserError
 from mddnet.features.banded import window_batches
 from mddnet.features.base import Extractor
+from mddnet.features.centring import OF_COVARIANCES
 from mddnet.features.layout import Layout
 from mddnet.preprocess.clean import CleanSignal
 from mddnet.preprocess.settings import Preprocessing
@@ -28,6 +29,7 @@ class Covariance(Extractor):
     """
 
     defaults = "features/covariance"
+    centring = OF_COVARIANCES
 
     shrinkage: float = Field(ge=1e-4, le=1)
     max_hz: PositiveFloat | None

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from mddnet.features.base import Extractor
+from mddnet.features.centring import OF_SIGNALS
 from mddnet.features.layout import Layout
 from mddnet.preprocess.clean import CleanSignal
 from mddnet.words import Citations
@@ -20,6 +21,7 @@ class Windows(Extractor):
     """
 
     defaults = "features/windows"
+    centring = OF_SIGNALS
 
     def extract(self, clean: CleanSignal) -> Iterator[np.ndarray]:
         """(1, channels, samples) in microvolts."""
