@@ -21,6 +21,7 @@ from mddnet.features.function import FunctionFeature
 from mddnet.models.base import Model
 from mddnet.preprocess.settings import Preprocessing, preprocessing_of
 from mddnet.presets import merged, preprocess_for, preset, training_defaults
+from mddnet.rounding import alike
 from mddnet.runs import comparing, training
 from mddnet.runs.applying import trusted
 from mddnet.runs.run import Run
@@ -128,7 +129,8 @@ def cross_validate(
         output_dir: The run's folder; by default a new one under ``outputs/``. An interrupted run carries on there.
         cache_dir: Where features are kept between runs; by default in the user's cache folder.
         **settings: The command's other keys, such as ``workers=2``, ``refit=False``, ``overwrite=True``,
-            ``audit="full"``, ``validation={"folds": 3}`` and ``trainer={"max_epochs": 20, "callbacks": [...]}``.
+            ``audit="full"``, ``validation={"folds": 3}``, ``adapt={"controls": 10}`` and
+            ``trainer={"max_epochs": 20, "callbacks": [...]}``.
 
     Examples:
         >>> run = mddnet.cross_validate("bandpower", cohort, target="bdi", cv=protocols.SubjectKFold(folds=4))
@@ -186,7 +188,8 @@ def score(
     """
     tables = {"predictions": predictions} | ({} if minus is None else {"minus": minus})
     cards = [Scorecard.of(task, checked_predictions(table, task, name)) for name, table in tables.items()]
-    if not cards[0].targets.equals(cards[-1].targets):
+    first, last = cards[0].targets, cards[-1].targets
+    if not first.index.equals(last.index) or not alike(first.to_numpy(), last.to_numpy()):
         raise UserError("minus must have the same subjects, with the same targets. Keep the people whom both have.")
     if control is not None:
         facts = checked_facts(control, cards[0].targets.index)

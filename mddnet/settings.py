@@ -8,10 +8,11 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 
 from mddnet.errors import UserError, missing_extra
 from mddnet.presets import merged, preset
+from mddnet.rounding import snapped
 
 Task = Literal["classification", "regression"]
 
@@ -44,6 +45,12 @@ class Settings(_Validated):
     """The keys of one YAML file. Their default values live in ``conf/`` alone."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", coerce_numbers_to_str=True, allow_inf_nan=False)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _snapped(cls, values: Any) -> Any:
+        """A rate or a band's edge that was computed must choose the same steps, and cache entries, as a typed one."""
+        return snapped(values)
 
     @classmethod
     def parse(cls, values: Mapping[str, Any], section: str) -> Self:

@@ -1,6 +1,5 @@
 """From files to cached features."""
 
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
@@ -19,6 +18,7 @@ from mddnet.io.recordings import READER_VERSION, read_matrix
 from mddnet.io.source import Source
 from mddnet.preprocess.clean import CleanSignal
 from mddnet.preprocess.settings import Preprocessing
+from mddnet.rounding import alike
 from mddnet.shared import Shared
 from mddnet.storage import digest
 
@@ -97,9 +97,13 @@ def layout_of(member: Member) -> Layout:
 
 def common_layout(members: Sequence[Member]) -> Layout:
     """The layout that most recordings have; the others, such as a matrix of another size, fail."""
-    digests = [digest(layout_of(member)) for member in used(members)]
-    usual = Counter(digests).most_common(1)[0][0] if digests else None
-    for member, own in zip(used(members), digests, strict=True):
-        if own != usual:
-            member.fail("its channels or matrix size differ from those of the other recordings")
-    return layout_of(used(members)[0]) if digests else {}
+    groups: list[list[Member]] = []
+    for member in used(members):
+        if group := next((group for group in groups if alike(layout_of(group[0]), layout_of(member))), None):
+            group.append(member)
+        else:
+            groups.append([member])
+    groups.sort(key=len, reverse=True)
+    for member in (member for group in groups[1:] for member in group):
+        member.fail("its channels or matrix size differ from those of the other recordings")
+    return layout_of(groups[0][0]) if groups else {}

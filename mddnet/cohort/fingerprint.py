@@ -75,6 +75,11 @@ def duplicate_groups(fingerprints: Sequence[str]) -> list[list[int]]:
     pairs = [(first_with.setdefault(text, index), index) for index, text in enumerate(fingerprints) if text]
     if not pairs:
         return []
+    # A steady signal's landmarks are ties, which each processor breaks in its own way. Its samples are only read.
+    first_of_samples: dict[str, int] = {}
+    for text, index in first_with.items():
+        if text.startswith(f"{_SIGNAL_PREFIX}:"):
+            pairs.append((first_of_samples.setdefault(text.split(":")[1], index), index))
     pairs += _signal_matches(_decode(first_with, _SIGNAL_PREFIX, _STEP))
     pairs += _matrix_matches(_decode(first_with, _MATRIX_PREFIX, np.dtype("<f4")))
     links = coo_array((np.ones(len(pairs)), tuple(np.array(pairs).T)), shape=(len(fingerprints),) * 2)

@@ -82,7 +82,8 @@ def cached_inverse(
     channels: Sequence[str], positions: np.ndarray, head: HeadModel, subjects_dir: Path, cache_dir: Path
 ) -> np.ndarray:
     """`region_inverse` for this montage, computed once however many processes ask."""
-    key = digest([_VERSION, template_digest(subjects_dir), head.model_dump(), np.round(positions, 6)])
+    micrometres = np.rint(1e6 * positions).astype(int)
+    key = digest([_VERSION, template_digest(subjects_dir), head.model_dump(), micrometres])
     path = cache_dir / "inverse" / f"{key}.safetensors"
     if (inverse := _read(path)) is not None:
         return inverse

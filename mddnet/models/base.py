@@ -13,6 +13,7 @@ from mddnet.classes import Classes
 from mddnet.cohort.sample import Sample
 from mddnet.features.base import Extractor
 from mddnet.features.layout import Layout
+from mddnet.rounding import alike
 from mddnet.settings import Component, Task, lookup
 from mddnet.words import Citations
 
@@ -151,7 +152,7 @@ class FittedModel(ABC, Generic[S]):
 
     def fits_layout(self, layout: Layout) -> bool:
         """Whether the fitted model applies to features of this layout."""
-        return layout == self.layout
+        return alike(layout, self.layout)
 
     @abstractmethod
     def fit(self, samples: Sequence[Sample], context: FitContext) -> None:

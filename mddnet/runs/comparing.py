@@ -16,6 +16,7 @@ from mddnet.errors import UserError
 from mddnet.evaluation.metrics import HEADLINE
 from mddnet.evaluation.protocols import make_protocol
 from mddnet.evaluation.scorecard import Scorecard
+from mddnet.rounding import alike
 from mddnet.runs.folder import RunFolder, deciding_settings, flatten, say_finished
 from mddnet.runs.summary import figure, print_result, print_table, span
 from mddnet.runs.verdict import verdict
@@ -87,7 +88,7 @@ def same_source(a: Path, b: Path) -> bool:
     """Whether an id means the same person in both runs. Ids alone prove nothing: every lab has a subject 1."""
     first, second = RunFolder(a), RunFolder(b)
     recordings = {(folder.record() or {}).get("recordings") for folder in (first, second)}
-    return len(recordings) == 1 or _cohort_settings(first) == _cohort_settings(second)
+    return len(recordings) == 1 or alike(_cohort_settings(first), _cohort_settings(second))
 
 
 def _run_folders(given: object) -> tuple[list[Path], list[Path]]:
@@ -115,7 +116,7 @@ def _names(runs: Sequence[Scored]) -> list[str]:
     """Folder names; for the numbered folders of a sweep, with what sets each apart."""
     common = Path(os.path.commonpath([run.path.parent for run in runs]))
     settings = [deciding_settings(run.config) for run in runs]
-    varied = [key for key in settings[0] if any(other.get(key) != settings[0][key] for other in settings)]
+    varied = [key for key in settings[0] if not all(alike(other.get(key), settings[0][key]) for other in settings)]
     groups = [key for key in ("dataset.name", "model.name", "protocol.name") if key in varied]
     names = []
     for run, own in zip(runs, settings, strict=True):
@@ -135,7 +136,7 @@ def why_unpaired(a: Scored, b: Scored) -> str | None:
     both = a.targets.index.intersection(b.targets.index)
     if not same_source(a.path, b.path) or a.record["people"] != b.record["people"] or len(both) < 2:
         return "different people"
-    if not a.targets[both].equals(b.targets[both]):
+    if not alike(a.targets[both].to_numpy(), b.targets[both].to_numpy()):
         return "different labels"
     if a.splits != b.splits:
         return "different folds"

@@ -17,6 +17,7 @@ from mddnet import __version__
 from mddnet.console import say
 from mddnet.errors import UserError
 from mddnet.migration import comparable, upgraded
+from mddnet.rounding import alike
 from mddnet.storage import PARTIAL_SUFFIX, digest, plain, read_json, write_json, write_text
 
 FORMAT = 1
@@ -26,6 +27,7 @@ _LIBRARIES = ("numpy", "scipy", "pandas", "mne", "mne-denoise", "ssqueezepy", "s
 _OWN_FILES = (
     *("config.yaml", "cohort.csv", "splits.csv", "predictions.csv", "window_predictions.csv", "validation.csv"),
     *("history.csv", "runs.csv", "differences.csv", "metrics.json", "audits.json", "report.html"),
+    "unadapted_predictions.csv",
 )
 _OWN_FOLDERS = ("model", "tensorboard", "findings", "figures", ".resume")
 _KEYS_NAMED = 4
@@ -180,17 +182,17 @@ class RunFolder:
         if record.get("identity") != digest(deciding_settings(stored)):
             return record.get("identity") == digest(deciding_settings(config))
         new, old = map(deciding_settings, comparable(config, stored))
-        return old == {key: value for key, value in new.items() if key in old or value is not None}
+        return alike(old, {key: value for key, value in new.items() if key in old or value is not None})
 
     def _differences(self, config: Mapping[str, Any]) -> str:
         """The run's own values of the keys that differ, as they would be typed."""
         new, old = map(deciding_settings, comparable(config, self._config_if_readable()))
         if not old:
             return ""
-        if old | {"code": None} == new | {"code": None} and old != new:
+        if alike(old | {"code": None}, new | {"code": None}) and not alike(old, new):
             return " that was made with another version of your code"
         # `inputs` is evaluate.py's digest of the model and files. A group's name explains more than its keys do.
-        keys = [key for key in old | new if key != "inputs" and old.get(key) != new.get(key)]
+        keys = [key for key in old | new if key != "inputs" and not alike(old.get(key), new.get(key))]
         keys.sort(key=lambda key: (key != "model.name", not key.endswith(".name"), key not in old or key not in new))
         changed = [f"{key}={_as_typed(old[key])}" if key in old else f"no {key}" for key in keys]
         more = f" and {len(changed) - _KEYS_NAMED} more" if len(changed) > _KEYS_NAMED else ""

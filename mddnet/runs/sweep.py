@@ -13,10 +13,11 @@ from mddnet.console import say
 from mddnet.errors import UserError
 from mddnet.evaluation.metrics import HEADLINE, LOWER_IS_BETTER
 from mddnet.evaluation.scorecard import Scorecard
+from mddnet.rounding import alike
 from mddnet.runs.comparing import same_source
 from mddnet.runs.folder import FORMAT, RunFolder, held
 from mddnet.runs.summary import figure, print_table
-from mddnet.storage import digest, read_csv, read_json, write_csv, write_json
+from mddnet.storage import read_csv, read_json, write_csv, write_json
 
 _FOLD = ["repeat", "fold"]
 
@@ -103,17 +104,16 @@ def _print_rows(rows: Sequence[dict[str, Any]], keys: Sequence[str]) -> None:
 
 def rivals(runs: Sequence[Path]) -> list[list[Path]]:
     """Groups of runs with the same people, targets, folds and validation metric: those that a choice can be among."""
-    cases: dict[str, list[list[Path]]] = {}
+    groups: list[tuple[list[Any], list[Path]]] = []
     for run in runs:
         if validation_score(run) is not None:
             metrics, people = _metrics(run), read_csv(run / "predictions.csv").drop(columns="prediction")
-            case = [metrics["task"], metrics["validation"]["metric"], people.to_dict(orient="list")]
-            groups = cases.setdefault(digest(case), [])
-            if group := next((group for group in groups if same_source(group[0], run)), None):
+            case = [metrics["task"], metrics["validation"]["metric"], {k: people[k].to_numpy() for k in people}]
+            if group := next((own for its, own in groups if alike(its, case) and same_source(own[0], run)), None):
                 group.append(run)
             else:
-                groups.append([run])
-    return [group for groups in cases.values() for group in groups if len(group) > 1]
+                groups.append((case, [run]))
+    return [group for _, group in groups if len(group) > 1]
 
 
 def nested_predictions(runs: Sequence[Path], metric: str) -> pd.DataFrame:

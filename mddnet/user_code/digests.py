@@ -27,6 +27,20 @@ _APPENDING = ("append", "extend", "add")
 _PRIMITIVES = (type(None), bool, int, float, complex, str, bytes, range, slice, type(Ellipsis), Path, np.dtype)
 # What Python and other libraries leave in a class as it is used.
 _BOOKKEEPING = ("_abc_impl", "_sklearn_auto_wrap_output_keys")
+_DIGITS = 11
+# A larger array is data. Rounding it would be slow, and some value would round the other way all the same.
+_LARGEST_TABLE = 100_000
+
+
+def _coarse(value: Any) -> Any:
+    """Without the last digits of double precision, which differ between processors."""
+    if isinstance(value, np.ndarray):
+        if value.dtype not in (float, complex) or value.size > _LARGEST_TABLE:
+            return value
+        return np.array([_coarse(item) for item in np.asarray(value).ravel().tolist()], value.dtype)
+    if type(value) in (complex, np.complex128):
+        return type(value)(complex(_coarse(value.real), _coarse(value.imag)))
+    return type(value)(f"{value:.{_DIGITS}g}") if type(value) in (float, np.float64) else value
 
 
 def _package(thing: Any) -> str:
@@ -111,12 +125,14 @@ class _Walk:
         self.note(package, release, getattr(thing, "__qualname__", getattr(thing, "__name__", "")))
         return True
 
-    def add(self, thing: Any) -> None:
+    def add(self, thing: Any, typed: bool = False) -> None:
+        """``typed`` values are literals of the code. Any other float may have been computed."""
         if isinstance(thing, _PRIMITIVES):
-            self.note(thing)
+            self.note(thing if typed else _coarse(thing))
         elif isinstance(thing, tuple):
             self.note(len(thing))
-            self.add_all(thing)
+            for item in thing:
+                self.add(item, typed)
         elif isinstance(thing, set | frozenset):
             self.note(sorted(map(code_digest, thing)))
         elif id(thing) in self.seen:
@@ -131,13 +147,13 @@ class _Walk:
 
     def add_new(self, thing: Any) -> None:
         if isinstance(thing, np.ndarray | np.generic) and thing.dtype != object:
-            self.note(thing.shape, thing.dtype, hashlib.sha256(thing.tobytes()).digest())
+            self.note(thing.shape, thing.dtype, hashlib.sha256(_coarse(thing).tobytes()).digest())
         elif _package(type(thing)) == "torch" and hasattr(thing, "detach"):
             self.add(thing.detach().cpu().double().numpy())
         elif type(thing) in (list, dict):
             self.add(tuple(thing.items() if isinstance(thing, dict) else thing))
         elif isinstance(thing, CodeType):
-            self.add((thing.co_code, thing.co_names, thing.co_varnames, thing.co_consts))
+            self.add((thing.co_code, thing.co_names, thing.co_varnames, thing.co_consts), typed=True)
         elif isinstance(thing, partial):
             self.add((thing.func, thing.args, thing.keywords))
         elif isinstance(thing, MethodType):

@@ -67,7 +67,7 @@ class FittedCpmSvr(FittedModel[CpmSvr]):
 
     def fits_layout(self, layout: Layout) -> bool:
         """Whether features of this layout have the same edges. Crossing between EEG and matrices adds a note."""
-        if layout == self.layout:
+        if super().fits_layout(layout):
             return True
         pair = (self.layout, layout)
         if layout.get("bands") != self.layout["bands"] or {one.get("space") for one in pair} != {"source", "matrix"}:
