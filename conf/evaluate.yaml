@@ -12,6 +12,9 @@ recordings: null # a file or a folder, with no labels
 trust: null # the packages whose code the model may import, as in trust=[mylab]
 compare: null # [RUN1,RUN2,...], or the folder of a sweep
 
+adapt: # adapt the model to this site, and save it in output_dir; about ten healthy people are advised
+  controls: null # how many of the controls of dataset= to use. They are drawn by seed, and not scored
+  recordings: null # or a folder of healthy people, with one recording each
 task:
   target: null # the new cohort's score; null: the model's own, or else the one in score_ranges that the cohort has
 score_ranges: # a prediction is put on another scale by the ratio of these

@@ -21,4 +21,6 @@ refit: true # fit on everyone at the end, and save that model
 validation:
   folds: 0 # above 0, also cross-validate inside each fold's training people; a sweep chooses by that score
   metric: null # null: auroc, or mae for regression
+adapt:
+  controls: null # centre each site inside the folds; a site that is left out gives up so many controls, unscored
 published: null # a paper's own figures, set by an experiment

@@ -23,14 +23,25 @@ ADDED_KEYS: dict[str, dict[str | None, dict[str, Any]]] = {
     "features": {"pmswc": {"power": False}},
     # The pooled network reads neither the penalty nor, with no power in its input, the share.
     "model": {
-        "pmswc_cnn": {"network": "pooled", "tilt": 0, "penalty": 0.3, "power_share": 0.25, **_OWN_TRAINING},
+        "pmswc_cnn": {
+            "network": "pooled",
+            "tilt": 0,
+            "penalty": 0.3,
+            "power_share": 0.25,
+            "two_sided": 0,
+            **_OWN_TRAINING,
+        },
         "eegnet": _OWN_TRAINING,
     },
     "audit": {None: {"control": [], "traces": []}},
     "trainer": {None: {"callbacks": None, "logger": None}},
 }
-# What model.json lacked in format 1. The versions are those of release 0.2.
+# Whole sections that were added. A configuration without one is read with these values.
+ADDED_SECTIONS: dict[str, dict[str, Any]] = {"adapt": {"controls": None, "recordings": None}}
+# What model.json lacked in formats 1 and 2. The versions are those of release 0.2.
 ADDED_TO_MODELS: dict[str, Any] = {
+    "home": None,
+    "adaptation": None,
     "classes": {"case": "MDD", "control": "control"},
     "training": None,
     "event_words": {},

@@ -49,6 +49,18 @@ class Outcome:
     refitted: FittedModel | None = None
 
 
+@dataclass(frozen=True)
+class AdaptedFold:
+    """The samples to fit a fold's model to and, given that model, those to score."""
+
+    train: Sequence[Sample]
+    test: Callable[[FittedModel], Sequence[Sample]]
+
+
+# From a fold's training samples, its test samples, and a way to fit further models.
+Adapter = Callable[[Sequence[Sample], Sequence[Sample], Callable[[Sequence[Sample]], FittedModel]], AdaptedFold]
+
+
 def _blinded(model: FittedModel, samples: Sequence[Sample]) -> list[Sample]:
     return [sample.knowing(model.settings.named_covariates()).unlabelled() for sample in samples]
 
@@ -63,6 +75,9 @@ def predict(model: FittedModel, samples: Sequence[Sample]) -> np.ndarray:
         raise UserError(
             f"model={model.settings.name} gave predictions that are not numbers. If it has a learning rate, lower it."
         )
+    for correction in filter(None, {sample.correction for sample in samples}):
+        own = np.array([sample.correction == correction for sample in samples])
+        predictions[own] = correction(predictions[own])
     return predictions
 
 
@@ -106,6 +121,7 @@ class Loop:
         store: Finished folds are kept here, and not run again.
         board: The folder of the TensorBoard series.
         in_turn: The fits share a GPU or start processes of their own, so they cannot run side by side.
+        adapter: Centres the sites inside each fold.
     """
 
     new_model: Callable[[], FittedModel]
@@ -116,6 +132,7 @@ class Loop:
     store: Path | None = None
     board: Path | None = None
     in_turn: bool = False
+    adapter: Adapter | None = None
 
     def run(
         self,
@@ -163,18 +180,30 @@ class Loop:
         seed = int(np.random.SeedSequence([self.seed, len(position), *position]).generate_state(1)[0] >> 1)
         return FitContext(seed, self.trainer, self.board / series if self.board else None)
 
-    def _run_fold(self, model: FittedModel, samples: Sequence[Sample], fold: Fold, gauge: Gauge) -> FoldResult:
+    def _sides(self, samples: Sequence[Sample], fold: Fold) -> AdaptedFold:
         train, test = [samples[n] for n in fold.train], [samples[n] for n in fold.test]
+
+        def fit(some: Sequence[Sample]) -> FittedModel:
+            model = self.new_model()
+            _fit(model, some, replace(self.context(fold), log_dir=None), None)
+            return model
+
+        return self.adapter(train, test, fit) if self.adapter else AdaptedFold(train, lambda _: test)
+
+    def _run_fold(self, model: FittedModel, samples: Sequence[Sample], fold: Fold, gauge: Gauge) -> FoldResult:
+        sides = self._sides(samples, fold)
         context, where = self.context(fold), {"repeat": fold.repeat, "fold": fold.fold}
         tracked: dict[int, dict[str, float]] = {}
 
         def track(epoch: int, _share: float) -> None:
-            figures = score(model.task, targets_of(test), predict(model, test))
+            held_out = sides.test(model)
+            figures = score(model.task, targets_of(held_out), predict(model, held_out))
             tracked[epoch] = {f"test_{name}": float(value) for name, value in figures.items()}
             if context.log_dir:
                 log_scalars(context.log_dir, {f"{self.curves}/{name}": float(v) for name, v in figures.items()}, epoch)
 
-        _fit(model, train, replace(context, after_epoch=track if self.curves else None), gauge)
+        _fit(model, sides.train, replace(context, after_epoch=track if self.curves else None), gauge)
+        test = sides.test(model)
         predictions = prediction_table(model, test, fold.repeat, fold.fold)
         windows, findings = predictions, {}
         if self.detailed:
@@ -227,11 +256,12 @@ def _refit(gauge: Gauge, loop: Loop, _: object, everyone: Sequence[Sample]) -> F
     return model
 
 
-def _fit(model: FittedModel, samples: Sequence[Sample], context: FitContext, gauge: Gauge) -> None:
+def _fit(model: FittedModel, samples: Sequence[Sample], context: FitContext, gauge: Gauge | None) -> None:
     def after_epoch(epoch: int, share: float) -> None:
         if context.after_epoch:
             context.after_epoch(epoch, share)
-        gauge(share)
+        if gauge:
+            gauge(share)
 
     if context.log_dir:  # An interrupted fit would otherwise show twice.
         shutil.rmtree(context.log_dir, ignore_errors=True)

@@ -54,11 +54,12 @@ class Reference:
         features = sample.mean()
         return features.shape == self.mean.shape and _distance(features, self.mean, self.variance) > self.limit.item()
 
-    def shift(self, samples: Sequence[Sample], n_training: int) -> float | None:
+    def shift(self, samples: Sequence[Sample], n_training: int, n_controls: int = 0) -> float | None:
         """How far the samples' mean lies from the training people's, in SDs a feature; None unless that is clear.
 
         The statistic is the mean of the features' squared t. Features that go together count as fewer, by a number
-        that is estimated from the new samples, after Srivastava and Du (2008).
+        that is estimated from the new samples, after Srivastava and Du (2008). Samples that were centred on
+        ``n_controls`` people share the error of those people's mean, which is allowed for.
         """
         varies = np.flatnonzero(self.variance > 1e-10 * self.mean**2)
         chosen = varies[:: -(-len(varies) // _MOST_FEATURES) or 1]
@@ -67,7 +68,7 @@ class Reference:
             return None
         z = (np.array(rows, dtype=float) - self.mean.ravel()[chosen]) / np.sqrt(self.variance.ravel()[chosen])
         count, centred = len(z), z - z.mean(axis=0)
-        degrees, noise = count + n_training - 2, 1 / count + 1 / n_training
+        degrees, noise = count + n_training - 2, 1 / count + 1 / n_training + (n_controls and 1 / n_controls)
         pooled = (np.square(centred).sum(axis=0) + n_training - 1) / degrees
         statistic = np.mean(z.mean(axis=0) ** 2 / pooled) / noise
         standard = centred / np.sqrt(pooled * (count - 1))

@@ -9,6 +9,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from mddnet.errors import UserError
+from mddnet.features.centring import ADDITIVE, Centring
 from mddnet.features.layout import Layout, natural
 from mddnet.preprocess.clean import CleanSignal
 from mddnet.preprocess.settings import Preprocessing
@@ -22,6 +23,8 @@ class Extractor(Component):
 
     # Raise it whenever the values change: it is part of the cache key.
     revision: ClassVar[int] = 1
+    # How its windows are moved when a model is adapted to a site.
+    centring: ClassVar[Centring] = ADDITIVE
 
     name: str
     subjects_dir: Path | None

@@ -76,6 +76,11 @@ class RunFiles:
         return self.metrics.get("n_subjects_in_training") or 0
 
     @property
+    def adaptation(self) -> dict[str, Any]:
+        """If the saved model was adapted to a site: with how many ``controls``, its ``methods`` and ``uncertainty``."""
+        return self.record.get("adaptation") or {}
+
+    @property
     def about(self) -> list[dict[str, Any]]:
         return self.record.get("about") or []
 

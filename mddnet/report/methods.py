@@ -99,11 +99,20 @@ def _protocol(run: RunFiles) -> str:
     aim = "The group" if run.task == "classification" else f"The target, {run.target_name},"
     if run.kind != "train":
         seen = run.people_in_training
+        if run.adaptation:
+            return (
+                "The model had been trained beforehand, and was applied with its saved preprocessing and weights. "
+                + run.adaptation["methods"]
+                + (f" It was trained or adapted on recordings of {seen:,} of these people." if seen else "")
+            )
         return (
             "The model had been trained beforehand, and was applied with its saved preprocessing and nothing refitted."
             + (f" Its training set held recordings of {seen:,} of these people." if seen else "")
         )
-    return f"{aim} was predicted {make_protocol(run.section('protocol')).describe()}."
+    protocol = make_protocol(run.section("protocol")).describe()
+    if centring := run.record.get("centring"):
+        return f"{aim} was predicted {protocol}, apart from adaptation to sites. {centring}"
+    return f"{aim} was predicted {protocol}."
 
 
 def _intervals(run: RunFiles) -> str:

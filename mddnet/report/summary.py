@@ -33,17 +33,19 @@ def title(run: RunFiles) -> str:
 
 
 def lead(run: RunFiles) -> str:
-    return " ".join(filter(None, [run.record.get("verdict"), _what_was_done(run), run.record.get("summary")]))
+    sentences = [run.record.get("verdict"), _what_was_done(run), run.record.get("summary")]
+    return " ".join(filter(None, [*sentences, run.adaptation.get("uncertainty")]))
 
 
 def _what_was_done(run: RunFiles) -> str:
     if run.kind == "compare":
         return "Runs are paired only where they tested the same people in the same folds."
+    adapted = f"that was adapted to a site with {run.adaptation['controls']} controls" if run.adaptation else ""
     if run.kind == "recordings":
         scored = int(run.predictions["prediction"].count()) if "prediction" in run.predictions else 0
         return (
-            f"A saved model scored {scored:,} of {counted(len(run.predictions), 'recording')}. There are no labels, "
-            "so nothing here shows how often it is right."
+            f"A saved model {adapted}".strip() + f" scored {scored:,} of {counted(len(run.predictions), 'recording')}. "
+            "There are no labels, so nothing here shows how often it is right."
         )
     aim = _aim(run)
     people = counted(
@@ -55,12 +57,13 @@ def _what_was_done(run: RunFiles) -> str:
         return f"{aim} in windows from {people}, with the same people on both sides. There is no person-level result."
     if run.kind == "external":
         overlap = (
-            f"It was trained on recordings of {run.people_in_training:,} of them, so this is no independent test."
+            f"It was {'trained or adapted' if adapted else 'trained'} on recordings of {run.people_in_training:,} of "
+            "them, so this is no independent test."
             if run.people_in_training
             else "None of these recordings was in its training set. Check that none of the people was: another "
             "recording of the same person cannot be recognised."
         )
-        return f"{aim} in {people}, with a saved model and nothing refitted. {overlap}"
+        return f"{aim} in {people}, with a saved model {adapted or 'and nothing refitted'}. {overlap}"
     within = " People are compared only within their own left-out group." * bool(run.metrics.get("within_folds"))
     return f"{aim} in {people}, each scored by a model that had never seen them.{within}"
 
@@ -69,7 +72,8 @@ def headlines(run: RunFiles) -> list[Headline]:
     block = run.metrics.get("window" if run.window_split else "subject") or {}
     names = LEADING[run.task]
     if all(block.get(name, {}).get("value") is None for name in names):
-        names = ("accuracy",)  # a cohort of one class has no other
+        # A cohort of one class has only that class's share.
+        names = tuple(name for name in ("specificity", "sensitivity") if block.get(name, {}).get("value") is not None)
     found = []
     for name in (name for name in names if name in block):
         interval, chance = span(block[name].get("low"), block[name].get("high")), run.metrics.get("chance") or {}

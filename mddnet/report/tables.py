@@ -63,6 +63,7 @@ _HEADINGS = {
     "channel_b": "Electrode B",
     "unlike_training": "Unlike the training data",
     "in_training": "In the training set",
+    "unadapted": "Before adaptation",
     "removed_variance": "Share of variance removed",
     "rejected_share": "Share of windows rejected",
 }
@@ -98,10 +99,34 @@ def result_tables(run: RunFiles) -> Iterator[PageTable]:
         table = from_frame("Recordings", run.predictions, "predictions.csv", f"The prediction is {meaning}.")
         yield replace(table, folded=False)
     else:
+        yield from _adaptation(run)
         yield _metrics(run)
         yield from _within_groups(run)
         yield from _larger_cohorts(run)
         yield from _published(run)
+
+
+def _adaptation(run: RunFiles) -> Iterator[PageTable]:
+    if not (before := run.metrics.get("unadapted")):
+        return
+    after, ranges = run.metrics["subject"], run.metrics["adaptation"]["range"]
+    headings = ["Metric", "Unadapted", "Adapted", *(["With other controls"] if ranges else [])]
+    rows = [
+        [
+            metric_name(name),
+            estimate(before[name]),
+            estimate(after[name]),
+            span(*(ranges.get(name, {}).get(end) for end in ("low", "high"))),
+        ][: len(headings)]
+        for name in METRICS
+        if name in after and after[name]["value"] is not None
+    ]
+    note = "Both are for the same people. The 95% intervals in brackets take the adaptation as fixed."
+    if ranges:
+        note += " The last column moves the output to either end of the 95% interval that so few controls leave."
+        if "sensitivity" not in ranges:
+            note += " There are no cases here, so nothing shows how many the adapted model would find."
+    yield PageTable("Before and after adaptation to the site", headings, rows, note)
 
 
 def _metrics(run: RunFiles) -> PageTable:

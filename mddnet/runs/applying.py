@@ -8,8 +8,12 @@ from mddnet.cohort.extraction import extract, layout_of
 from mddnet.cohort.roster import Member, used
 from mddnet.cohort.sample import Sample
 from mddnet.cohort.survey import duplicate_groups
+from mddnet.errors import UserError
 from mddnet.preprocess.settings import Preprocessing
-from mddnet.runs.saved_model import SavedModel
+from mddnet.runs.adapt_settings import AdaptSettings
+from mddnet.runs.adapting import adaptation_warnings, check_adaptable, why_unadaptable
+from mddnet.runs.home import is_training_run
+from mddnet.runs.saved_model import SavedModel, model_folder
 from mddnet.settings import Settings
 from mddnet.shared import Shared
 from mddnet.storage import digest
@@ -28,7 +32,13 @@ def trusted(given: Any) -> list[str]:
 def open_model(config: Mapping[str, Any]) -> SavedModel:
     template = Template.parse(config["features"], "features")
     run = Path(str(config["run"])).expanduser()
-    return SavedModel.load(run, template.subjects_dir, trusted(config.get("trust")))
+    saved = SavedModel.load(run, template.subjects_dir, trusted(config.get("trust")))
+    output = Shared.of(config).output_dir
+    if (output / "model").resolve() == model_folder(run).resolve() and not is_training_run(output):
+        raise UserError(f"output_dir={output} holds the model that is being applied. Name another.")
+    if AdaptSettings.of(config).wanted:
+        check_adaptable(saved)
+    return saved
 
 
 def full_config(config: Mapping[str, Any], saved: SavedModel, members: Sequence[Member]) -> dict[str, Any]:
@@ -52,10 +62,15 @@ def make_features(
 
 
 def seen_in_training(members: Sequence[Member], saved: SavedModel) -> list[bool]:
-    """For each member, whether its samples are those of a training recording, under whatever name."""
+    """For each member, whether its samples are those of a recording that trained or adapted the model."""
+    return among(members, [*saved.fingerprints, *(saved.adaptation.fingerprints if saved.adaptation else ())])
+
+
+def among(members: Sequence[Member], fingerprints: Sequence[str]) -> list[bool]:
+    """For each member, whether it is one of those recordings, under whatever name."""
     surveyed = {number: member.survey.fingerprint for number, member in enumerate(members) if member.survey}
     numbers = list(surveyed)
-    groups = duplicate_groups([*surveyed.values(), *saved.fingerprints])
+    groups = duplicate_groups([*surveyed.values(), *fingerprints])
     seen = {numbers[n] for group in groups if max(group) >= len(numbers) for n in group if n < len(numbers)}
     return [number in seen for number in range(len(members))]
 
@@ -66,12 +81,26 @@ def training_score(saved: SavedModel) -> str:
 
 
 def _shift_warnings(saved: SavedModel, samples: Sequence[Sample]) -> list[str]:
-    size = saved.reference.shift(samples, (saved.training or {}).get("people", len(saved.fingerprints)))
+    own = saved.adaptation
+    people = (saved.training or {}).get("people", len(saved.fingerprints))
+    size = saved.reference.shift(samples, people, own.controls if own and own.move is not None else 0)
     if size is None:
         return []
+    if own:
+        return [
+            f"With the model adapted, these recordings still differ from the training ones: their features are shifted "
+            f"by {size:.1f} SD. Another share or kind of patient can cause this, and so can a site other than the one "
+            "that it was adapted to."
+        ]
+    remedy = (
+        "Adapt the model with about ten healthy people from this site: add adapt.controls=10 to dataset=, or "
+        "adapt.recordings=FOLDER, or call adapt(recordings) in Python."
+    )
+    if reason := why_unadaptable(saved):
+        remedy = f"The remedy is adapt.controls or adapt.recordings, but this model cannot be adapted. {reason}"
     return [
         f"As a whole, these recordings differ from the training ones: their features are shifted by {size:.1f} SD. "
-        "Another site, amplifier or kind of patient can cause this, and it may move every prediction."
+        f"Another site, amplifier or kind of patient can cause this, and it may move every prediction. {remedy}"
     ]
 
 
@@ -80,11 +109,10 @@ def model_warnings(
 ) -> list[str]:
     warnings = [*saved.version_warnings(), *dict.fromkeys(saved.model.notes)]
     warnings += [f"From the training run: {one}" for one in (saved.training or {}).get("warnings", ())]
-    warnings += _shift_warnings(saved, samples)
+    warnings += [*adaptation_warnings(saved), *_shift_warnings(saved, samples)]
     if seen_files:
-        warnings.append(
-            f"These recordings were in the model's training set, so they test nothing: {few(seen_files, 8)}."
-        )
+        where = "trained or adapted the model" if saved.adaptation else "were in the model's training set"
+        warnings.append(f"These recordings {where}, so they test nothing: {few(seen_files, 8)}.")
     if unlike:
         warnings.append(f"These are unlike the training data, so their predictions are doubtful: {few(unlike, 8)}.")
     if any(about["simulated"] for about in saved.about):

@@ -5,6 +5,7 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
 from pydantic import PositiveFloat
 
 from mddnet.classes import Classes
@@ -19,7 +20,11 @@ from mddnet.evaluation.audits import AuditSettings
 from mddnet.evaluation.loop import prediction_table
 from mddnet.evaluation.scorecard import Scorecard
 from mddnet.migration import upgraded
+from mddnet.preprocess.settings import Preprocessing
+from mddnet.runs.adapt_settings import AdaptSettings, check_one_site
+from mddnet.runs.adapting import NOT_SCORED, adaptation_metrics, adaptation_record, adapted, drawn_controls
 from mddnet.runs.applying import (
+    among,
     full_config,
     make_features,
     model_warnings,
@@ -28,8 +33,10 @@ from mddnet.runs.applying import (
     training_score,
 )
 from mddnet.runs.folder import RunFolder, say_finished
+from mddnet.runs.home import is_training_run
 from mddnet.runs.results import check_audit_names, metrics_of, write_audited
-from mddnet.runs.saved_model import model_folder
+from mddnet.runs.saved_model import SavedModel, model_folder
+from mddnet.runs.scoring import adapted_to, members_at
 from mddnet.runs.summary import cohort_warnings, describe_cohort, print_result
 from mddnet.settings import Settings
 from mddnet.shared import Shared
@@ -99,7 +106,7 @@ def _same_dataset_warnings(trained: Sequence[Mapping[str, Any]], cohort: Cohort)
 def _shared_id_warnings(run: Path, subjects: Iterable[str]) -> list[str]:
     """A model alone holds no ids, so this needs its run folder."""
     table = model_folder(run).parent / "cohort.csv"
-    if not (table.is_file() and table.with_name("run.json").is_file()):
+    if not (table.is_file() and is_training_run(table.parent)):
         return []
     trained = read_csv(table).query("used")["subject"]
     # A combined cohort puts its member's name before an id.
@@ -110,6 +117,40 @@ def _shared_id_warnings(run: Path, subjects: Iterable[str]) -> list[str]:
         f"{counted(len(shared), 'id is', 'ids are')} in the training cohort too: {few(shared, 20)}. If they are the "
         "same people, this is no independent test."
     ]
+
+
+def _write_cohort(
+    folder: Path, members: Sequence[roster.Member], steps: Preprocessing, saved: SavedModel
+) -> pd.DataFrame:
+    table = roster.cohort_table(members, steps).assign(in_training=seen_in_training(members, saved))
+    write_csv(folder / "cohort.csv", table)
+    return table
+
+
+def _adapt(
+    saved: SavedModel,
+    members: Sequence[roster.Member],
+    healthy: Sequence[roster.Member],
+    count: int | None,
+    goal: Goal,
+    shared: Shared,
+) -> tuple[SavedModel, list[str]]:
+    """Adapt with ``count`` of the cohort's controls, or with ``healthy``. Whoever had a part in it is left out."""
+    if count:
+        controls = drawn_controls(members, count, shared.seed)
+        saved, warnings = adapted(saved, controls, roster.samples_of(controls, goal)), []
+    else:
+        saved, warnings = adapted_to(healthy, saved, shared)
+        theirs = among(members, [member.survey.fingerprint for member in roster.used(healthy) if member.survey])
+        controls = [member for member, is_theirs in zip(members, theirs, strict=True) if is_theirs]
+        if cases := [member.recording.file for member in controls if member.recording.diagnosis == 1]:
+            raise UserError(f"adapt.recordings holds people whom the table calls cases: {few(cases)}. Take them out.")
+    subjects = {member.recording.subject for member in controls}
+    for member in roster.used(members):
+        member.reason = NOT_SCORED if member.recording.subject in subjects else None
+    if not roster.used(members):
+        raise UserError("adapt.recordings holds all of this cohort's people, and leaves nobody to score.")
+    return saved, warnings
 
 
 def validate(config: Mapping[str, Any]) -> Path:
@@ -123,27 +164,43 @@ def validate(config: Mapping[str, Any]) -> Path:
     members = roster.enrol(cohort.recordings, goal)
     take_surveys(members, shared)
     drop_duplicates(members)
-    config = full_config(config, saved, members) | {"task": goal.model_dump()}
+    adapt = AdaptSettings.of(config)
+    healthy, warnings = (
+        members_at(adapt.recordings, "adapt.recordings", config, saved) if adapt.recordings else ([], [])
+    )
+    config = full_config(config, saved, [*members, *healthy]) | {"task": goal.model_dump()}
     folder = RunFolder(shared.output_dir)
     if not shared.overwrite and folder.is_finished(config):
         return say_finished(folder.path)
     roster.check_losses(members, goal, cohort.classes, shared.max_lost_share)
     check_audit_names(audit, members, cohort.classes, saved.preprocessing)
+    if adapt.controls:
+        drawn_controls(members, adapt.controls, shared.seed)  # Too few are refused before the long work.
     with folder.writing("external", config, shared.overwrite) as record:
         record |= roster.screened(members)
         steps = make_features(members, saved, cohort_mains(members), shared)
-        table = roster.cohort_table(members, steps).assign(in_training=seen_in_training(members, saved))
-        write_csv(folder.path / "cohort.csv", table)
+        table = _write_cohort(folder.path, members, steps, saved)
         roster.name_left_out(members)
         roster.check_losses(members, goal, cohort.classes, shared.max_lost_share)
+        if adapt.wanted:
+            saved, unused = _adapt(saved, members, healthy, adapt.controls, goal, shared)
+            saved.save(folder.path / "model")
+            warnings += [*unused, *check_one_site(members)]
+            table = _write_cohort(folder.path, members, steps, saved)
         say(f"{config['dataset']['name']}: {describe_cohort(members, cohort.classes)}")
-        samples, used = roster.samples_of(members, goal), table[table["used"]]
+        as_recorded, used = roster.samples_of(members, goal), table[table["used"]]
+        samples = [saved.at_site(sample) for sample in as_recorded]
         people = prediction_table(saved.model, samples, 0, 0)
         windows = prediction_table(saved.model, [w for sample in samples for w in sample.single_windows()], 0, 0)
         for name, predictions in (("predictions", people), ("window_predictions", windows)):
             predictions["prediction"] *= factor
             write_csv(folder.path / f"{name}.csv", predictions)
         metrics = metrics_of(goal, PROTOCOL, Scorecard.of(goal.name, people), windows, shared.seed)
+        if saved.adaptation:
+            before = prediction_table(saved.model, as_recorded, 0, 0)
+            before["prediction"] *= factor
+            write_csv(folder.path / "unadapted_predictions.csv", before)
+            metrics |= adaptation_metrics(saved, people, before, shared.seed)
         metrics["n_subjects_in_training"] = used.loc[used["in_training"], "subject"].nunique()
         evaluation = {"seed": shared.seed, "predictions": people, "samples": samples, "folds": []}
         cleaning = Cleaning(steps, shared.cache_dir)
@@ -157,6 +214,7 @@ def validate(config: Mapping[str, Any]) -> Path:
         record |= {
             "warnings": [
                 *model_warnings(saved, samples, list(used.loc[used["in_training"], "file"]), unlike),
+                *warnings,
                 *([converted] if goal.target != saved.goal.target else []),
                 *(_class_warnings(saved.classes, classes) if goal.name == "classification" else []),
                 *_shared_id_warnings(Path(str(config["run"])).expanduser(), people["subject"]),
@@ -170,6 +228,7 @@ def validate(config: Mapping[str, Any]) -> Path:
             "predicts": asdict(saved.classes),
             "layout": saved.model.layout,
             "preprocess": config["preprocess"],
+            **adaptation_record(saved, factor, metrics),
         }
         folder.report(record)
     print_result(folder.path)

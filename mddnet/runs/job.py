@@ -8,19 +8,22 @@ import pandas as pd
 from pydantic import Field
 
 from mddnet.cohort.goal import Goal
-from mddnet.cohort.roster import check_can_train, people_table
+from mddnet.cohort.roster import by_subject, check_can_train, people_table, used
+from mddnet.cohort.sample import Sample
 from mddnet.cohort.study import Study
 from mddnet.datasets.base import Dataset, make_dataset
 from mddnet.errors import UserError
 from mddnet.evaluation.audits import AuditSettings
 from mddnet.evaluation.metrics import HEADLINE, metric_names
 from mddnet.evaluation.protocols import Protocol, make_protocol
+from mddnet.evaluation.sites import SiteCentring
 from mddnet.evaluation.splits import check_folds, folds_of
 from mddnet.features.base import Extractor, make_extractor
 from mddnet.features.layout import Layout
 from mddnet.migration import upgraded
 from mddnet.models.base import FittedModel, Model, Placement, model_of
 from mddnet.preprocess.settings import Preprocessing, preprocessing_of
+from mddnet.runs.adapt_settings import NO_DIAGNOSIS, AdaptSettings, sites_of
 from mddnet.settings import Component, Settings
 from mddnet.shared import Shared
 from mddnet.user_code.digests import code_digest
@@ -41,7 +44,7 @@ class Switches(Settings):
 
 def ignored_keys(config: Mapping[str, Any]) -> list[str]:
     """Top-level keys that training does not read. They are not refused, since a config may interpolate from them."""
-    known = (*Shared.model_fields, *Switches.model_fields, *_SECTIONS, "published", "versions", "code")
+    known = (*Shared.model_fields, *Switches.model_fields, *_SECTIONS, "adapt", "published", "versions", "code")
     return [str(key) for key in config if key not in known]
 
 
@@ -60,6 +63,7 @@ class TrainJob:
     protocol: Protocol
     audit: AuditSettings
     validation: Validation
+    adapt: AdaptSettings
     settings: Mapping[str, Any]
 
     @classmethod
@@ -80,6 +84,7 @@ class TrainJob:
             protocol=make_protocol(config["protocol"]),
             audit=AuditSettings.parse(config["audit"], "audit"),
             validation=Validation.parse(config["validation"], "validation"),
+            adapt=AdaptSettings.of(config),
             settings={k: one.section() if isinstance(one, Component) else described(one) for k, one in config.items()},
         )
         job._check()
@@ -122,6 +127,10 @@ class TrainJob:
             raise UserError("validation.folds=1: use 2 or more, or 0 for no validation.")
         if self.validation.folds and not self.protocol.holds_people_out:
             raise UserError(f"validation.folds needs people held out, which protocol={self.protocol.name} does not do.")
+        if self.adapt.recordings:
+            raise UserError("adapt.recordings adapts a saved model, in evaluate.py. In training, use adapt.controls.")
+        if self.adapt.controls and not self.protocol.holds_people_out:
+            raise UserError(f"adapt.controls needs people held out, which protocol={self.protocol.name} does not do.")
         if self.validation_metric not in (names := metric_names(self.goal.name)):
             raise UserError(f"validation.metric={self.validation_metric} is not one of {', '.join(names)}.")
 
@@ -133,4 +142,24 @@ class TrainJob:
         splits = self.protocol.assign(people, self.shared.seed)
         if self.protocol.holds_people_out:
             check_folds(folds_of(splits, list(people["subject"])), people["target"].to_numpy(), self.goal.name)
+        self.site_centring(study, splits)
         return splits
+
+    def site_centring(self, study: Study, splits: pd.DataFrame) -> SiteCentring | None:
+        """What ``adapt.controls`` asks for, if the people who are now used allow it in every fold."""
+        if not self.adapt.controls:
+            return None
+        sites, people = sites_of(study.members), by_subject(used(study.members))
+        if len(set(sites.values())) < 2:
+            raise UserError(
+                "adapt.controls centres each site, but this cohort has only one. Give the table a site column, or name "
+                "it with dataset.columns.site=. To adapt a saved model to a new site, use evaluate.py."
+            )
+        diagnoses = {subject: own[0].recording.diagnosis for subject, own in people.items()}
+        if set(diagnoses.values()) == {None}:
+            raise UserError(f"adapt.controls needs a diagnosis column, and this cohort has none. {NO_DIAGNOSIS}")
+        known = {subject: float("nan") if value is None else value for subject, value in diagnoses.items()}
+        labelled = [Sample(subject, (), value, {"diagnosis": value}) for subject, value in known.items()]
+        found = SiteCentring(self.goal.name, study.extractor.centring, sites, self.adapt.controls, self.shared.seed)
+        found.check(labelled, folds_of(splits, list(people)))
+        return found

@@ -13,7 +13,9 @@ from safetensors.numpy import load_file, save
 from mddnet import __version__
 from mddnet.classes import Classes
 from mddnet.cohort.goal import Goal
+from mddnet.cohort.sample import Sample
 from mddnet.errors import UserError
+from mddnet.evaluation.adaptation import Adaptation, Home
 from mddnet.evaluation.novelty import Reference
 from mddnet.features.base import Extractor, make_extractor
 from mddnet.io.recordings import READER_VERSION
@@ -21,11 +23,12 @@ from mddnet.migration import ADDED_TO_MODELS, upgraded
 from mddnet.models.base import FittedModel, model_of
 from mddnet.preprocess.settings import Preprocessing
 from mddnet.runs.folder import check_format
+from mddnet.runs.home import earlier_home, load_site, save_site
 from mddnet.runs.results import training_record
 from mddnet.storage import digest, file_digest, plain, read_json, write_json
 from mddnet.user_code.references import require_trust
 
-FORMAT = 2
+FORMAT = 3
 _PLAIN_FIELDS = (
     "versions",
     "training",
@@ -57,6 +60,9 @@ class SavedModel:
         event_words: The user's words and codes for ``closed`` and ``open`` in the training files' events.
         notch_follows_mains: Training had ``preprocess.notch=auto``.
         on_matrices: It was trained on ready-made connectomes.
+        home: What adapting needs of the training controls; None if there were too few, or nothing is known of them.
+        adaptation: To the site that it now serves. ``model`` itself is never changed by it.
+        format: That it was stored in.
         checksum: Of the stored model; empty until it has been saved and loaded.
     """
 
@@ -75,7 +81,14 @@ class SavedModel:
     event_words: Mapping[str, Sequence[str]]
     notch_follows_mains: bool
     on_matrices: bool
+    home: Home | None = None
+    adaptation: Adaptation | None = None
+    format: int = FORMAT
     checksum: str = ""
+
+    def at_site(self, sample: Sample) -> Sample:
+        """The sample as it is to be scored: adapted, if the model is."""
+        return self.adaptation.applied(sample, self.extractor.centring) if self.adaptation else sample
 
     def settings(self) -> dict[str, Any]:
         """Its sections of the configuration."""
@@ -96,6 +109,7 @@ class SavedModel:
         (folder / "reference.safetensors").write_bytes(
             save({k: np.asarray(v) for k, v in vars(self.reference).items()})
         )
+        site = save_site(folder, self.home, self.adaptation)
         files = sorted(file for file in folder.rglob("*") if file.is_file())
         content = {
             "mddnet": __version__,
@@ -103,6 +117,7 @@ class SavedModel:
             "classes": asdict(self.classes),
             "layout": self.model.layout,
             **{name: getattr(self, name) for name in _PLAIN_FIELDS},
+            **site,
             "files": {file.relative_to(folder).as_posix(): file_digest(file) for file in files},
         }
         write_json(folder / "model.json", {"format": FORMAT, "checksum": digest(content), **plain(content)})
@@ -113,7 +128,7 @@ class SavedModel:
         folder = model_folder(run)
         try:
             content = dict(read_json(folder / "model.json"))
-            check_format(content.pop("format", None), FORMAT, folder)
+            check_format(stored_format := content.pop("format", None), FORMAT, folder)
             checksum = content.pop("checksum", "")
             _check_intact(folder, content, checksum)
             content = ADDED_TO_MODELS | upgraded(content)
@@ -127,6 +142,9 @@ class SavedModel:
             )
             model = settings.build(goal.name, content["layout"])
             model.load(folder / "fitted")
+            home, adaptation = (
+                load_site(folder, content) if stored_format >= 3 else (earlier_home(folder.parent, goal.name), None)
+            )
             return cls(
                 model=model,
                 goal=goal,
@@ -134,6 +152,9 @@ class SavedModel:
                 preprocessing=Preprocessing.parse(content["preprocess"], "preprocess"),
                 extractor=extractor,
                 reference=Reference(**load_file(folder / "reference.safetensors")),
+                home=home,
+                adaptation=adaptation,
+                format=stored_format,
                 checksum=checksum,
                 **{name: content[name] for name in _PLAIN_FIELDS},
             )

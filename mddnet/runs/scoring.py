@@ -22,6 +22,7 @@ from mddnet.datasets.base import ChannelMap, Recording
 from mddnet.datasets.connectomes import Connectomes
 from mddnet.datasets.participants.settings import Labels, Words
 from mddnet.errors import UserError
+from mddnet.evaluation.adaptation import FEWEST_CONTROLS
 from mddnet.evaluation.audits.cleaning import cleaning_outliers
 from mddnet.evaluation.loop import predict
 from mddnet.io.folders import is_bundle, walk
@@ -30,6 +31,8 @@ from mddnet.io.recordings import find_recordings
 from mddnet.io.source import Source
 from mddnet.migration import upgraded
 from mddnet.presets import preset
+from mddnet.runs.adapt_settings import AdaptSettings
+from mddnet.runs.adapting import adaptation_record, adaptation_warnings, adapted, check_adaptable
 from mddnet.runs.applying import (
     full_config,
     make_features,
@@ -44,7 +47,7 @@ from mddnet.runs.summary import figure, note_warnings, print_result, print_table
 from mddnet.settings import Settings
 from mddnet.shared import Shared
 from mddnet.storage import write_csv
-from mddnet.words import few, listed
+from mddnet.words import counted, few, listed
 
 if TYPE_CHECKING:
     from mne.io import BaseRaw
@@ -63,10 +66,10 @@ class Reading(Settings):
     prefer: Literal["file", "sidecar"] | None
 
 
-def _files(place: Path, saved: SavedModel) -> dict[str, Path]:
+def _files(place: Path, saved: SavedModel, key: str) -> dict[str, Path]:
     """By the names that outputs give them."""
     if not place.exists():
-        raise UserError(f"recordings={place} does not exist. Name an EEG file, or a folder of them.")
+        raise UserError(f"{key}={place} does not exist. Name an EEG file, or a folder of them.")
     if place.is_file() or is_bundle(place):
         return {place.name: place}
     files = set(find_recordings(place))
@@ -75,7 +78,7 @@ def _files(place: Path, saved: SavedModel) -> dict[str, Path]:
             file for file in walk(place) if file.suffix.lower() in Connectomes.suffixes and file.stem != "participants"
         }
     if not files:
-        raise UserError(f"recordings={place} holds no EEG file of a known format, such as EDF, BrainVision or EEGLAB.")
+        raise UserError(f"{key}={place} holds no EEG file of a known format, such as EDF, BrainVision or EEGLAB.")
     return {file.relative_to(place).as_posix(): file for file in sorted(files)}
 
 
@@ -120,13 +123,53 @@ def _members(
     return members, warnings
 
 
+def members_at(
+    place: Path, key: str, config: Mapping[str, Any], saved: SavedModel
+) -> tuple[list[roster.Member], list[str]]:
+    """The surveyed recordings of the file or folder that the setting ``key`` names; and warnings."""
+    reading = Reading.parse(upgraded(config)["reading"], "reading")
+    members, warnings = _members(list(_files(place.expanduser(), saved, key).items()), reading, saved)
+    take_surveys(members, Shared.of(config))
+    return members, warnings
+
+
 def _make_features(members: Sequence[roster.Member], saved: SavedModel, shared: Shared) -> None:
     """Each file's notch follows from that file alone, so that its score does not depend on its neighbours."""
+    if needed := saved.model.settings.covariates_to_predict():
+        raise UserError(f"This model reads {listed(needed)}, which files alone do not give. Use dataset=table.")
     by_mains = defaultdict(list)
     for member in roster.used(members):
         by_mains[tuple(hz for hz in cohort_mains([member]) if hz not in saved.preprocessing.notch)].append(member)
     for mains, group in by_mains.items():
         make_features(group, saved, mains, shared)
+    for member in members:
+        member.reason = member.reason and _READING_KEYS.sub(r"reading.\1", member.reason)
+
+
+def _sample(member: roster.Member) -> Sample:
+    return Sample(member.recording.file, (member.block(),))
+
+
+def adapted_to(healthy: Sequence[roster.Member], saved: SavedModel, shared: Shared) -> tuple[SavedModel, list[str]]:
+    """The model adapted with surveyed recordings, each of which counts as one healthy person; and warnings."""
+    for first, *others in copies(healthy):
+        for other in others:
+            other.reason = other.reason or f"it repeats {first.recording.file}"
+    _make_features(healthy, saved, shared)
+    usable, lost = roster.used(healthy), [member for member in healthy if member.reason]
+    if len(usable) < FEWEST_CONTROLS:
+        cause = f" {lost[0].recording.file}: {lost[0].reason}" if lost else ""
+        raise UserError(
+            f"Adapting needs the recordings of at least {FEWEST_CONTROLS} healthy people, and about ten are advised. "
+            f"There {'is' if len(usable) == 1 else 'are'} {counted(len(usable), 'usable one')}.{cause}"
+        )
+    roster.name_left_out(healthy, "Did not adapt with")
+    warnings = [f"These files could not adapt the model: {few([m.recording.file for m in lost], 8)}."] if lost else []
+    return adapted(saved, usable, [_sample(member) for member in usable]), warnings
+
+
+def _unadapted(member: roster.Member, saved: SavedModel) -> float:
+    return float("nan") if member.reason else predict(saved.model, [_sample(member)])[0]
 
 
 def _table(members: Sequence[roster.Member], saved: SavedModel) -> pd.DataFrame:
@@ -134,11 +177,12 @@ def _table(members: Sequence[roster.Member], saved: SavedModel) -> pd.DataFrame:
     rows = []
     for member, seen in zip(members, seen_in_training(members, saved), strict=True):
         file = member.recording.file
-        sample = Sample(file, (member.block(),)) if member.reason is None else None
+        sample = saved.at_site(_sample(member)) if member.reason is None else None
         rows.append(
             {
                 "file": file,
                 "prediction": predict(saved.model, [sample])[0] if sample else float("nan"),
+                **({"unadapted": _unadapted(member, saved)} if saved.adaptation else {}),
                 "clean_seconds": member.quality.get("clean_seconds"),
                 "windows": member.quality["windows"],
                 "unlike_training": bool(sample and saved.reference.is_unlike(sample)),
@@ -152,7 +196,7 @@ def _table(members: Sequence[roster.Member], saved: SavedModel) -> pd.DataFrame:
 
 def _warnings(table: pd.DataFrame, members: Sequence[roster.Member], saved: SavedModel) -> list[str]:
     files = table["file"]
-    samples = [Sample(member.recording.file, (member.block(),)) for member in roster.used(members)]
+    samples = [saved.at_site(_sample(member)) for member in roster.used(members)]
     warnings = model_warnings(saved, samples, list(files[table["in_training"]]), list(files[table["unlike_training"]]))
     if twice := list(files[table["duplicate_of"].notna()]):
         warnings.append(f"These files repeat another's recording: {few(twice, 8)}.")
@@ -163,11 +207,7 @@ def _warnings(table: pd.DataFrame, members: Sequence[roster.Member], saved: Save
 
 
 def _score(members: Sequence[roster.Member], saved: SavedModel, shared: Shared) -> pd.DataFrame:
-    if needed := saved.model.settings.covariates_to_predict():
-        raise UserError(f"This model reads {listed(needed)}, which files alone do not give. Use dataset=table.")
     _make_features(members, saved, shared)
-    for member in members:
-        member.reason = member.reason and _READING_KEYS.sub(r"reading.\1", member.reason)
     if not roster.used(members):
         raise UserError(f"No recording could be scored. {members[0].recording.file}: {members[0].reason}")
     roster.name_left_out(members)
@@ -199,6 +239,47 @@ class TrainedModel:
             One row for each, in their order, with the columns of ``predictions.csv`` under ``recordings=``. The
             ``prediction`` is a probability or a score. It is NaN for an unusable recording, and ``reason`` says why.
         """
+        members, warnings = self._members(recordings, reading, "predict")
+        with quiet_libraries():
+            table = _score(members, self._saved, self._shared)
+        say(training_score(self._saved))
+        for sentence in (*_warnings(table, members, self._saved), *warnings):
+            warn(sentence)
+        return table
+
+    def adapt(self, recordings: "Iterable[BaseRaw | str | Path] | str | Path", **reading: Any) -> "TrainedModel":
+        """Adapt the model to a site with recordings of about ten healthy people from it, one recording each.
+
+        Args:
+            recordings: Files or mne Raw objects, or one folder of files.
+            **reading: As for `predict`.
+
+        Returns:
+            A new model, for that site; this one is not changed. If this one was adapted, that adaptation is replaced.
+        """
+        check_adaptable(self._saved)
+        if isinstance(recordings, str | Path):
+            recordings = list(_files(Path(recordings).expanduser(), self._saved, "recordings").values())
+        members, warnings = self._members(recordings, reading, "adapt")
+        with quiet_libraries():
+            saved, more = adapted_to(members, self._saved, self._shared)
+        record = adaptation_record(saved)
+        for sentence in (record["adaptation"]["uncertainty"], *record["notes"]):
+            say(sentence)
+        for sentence in (*adaptation_warnings(saved), *more, *warnings):
+            warn(sentence)
+        return TrainedModel(saved, self._shared)
+
+    def save(self, folder: str | Path) -> Path:
+        """Write the model into a new or empty folder, which `load_model` and ``evaluate.py run=`` then open."""
+        folder = Path(folder).expanduser()
+        if folder.exists() and (folder.is_file() or any(folder.iterdir())):
+            raise UserError(f"{folder} is not an empty folder. Save the model into a new one.")
+        with quiet_libraries():
+            self._saved.save(folder)
+        return folder
+
+    def _members(self, recordings: Any, reading: Mapping[str, Any], verb: str) -> tuple[list[roster.Member], list[str]]:
         keys = Reading.parse(preset("", "evaluate")["reading"] | reading, "reading")
         given: Any = [recordings] if isinstance(recordings, str | Path) or is_raw(recordings) else recordings
         files = [
@@ -207,26 +288,25 @@ class TrainedModel:
         ]
         members, warnings = _members(files, keys, self._saved)
         if not members:
-            raise UserError("predict needs at least one recording.")
+            raise UserError(f"{verb} needs at least one recording.")
         with quiet_libraries():
             take_surveys(members, self._shared)
-            table = _score(members, self._saved, self._shared)
-        say(training_score(self._saved))
-        for sentence in (*_warnings(table, members, self._saved), *warnings):
-            warn(sentence)
-        return table
+        return members, warnings
 
 
 def score_recordings(config: Mapping[str, Any]) -> Path:
     shared, saved = Shared.of(config), open_model(config)
-    reading = Reading.parse(upgraded(config)["reading"], "reading")
-    files = _files(Path(str(config["recordings"])).expanduser(), saved)
-    members, warnings = _members(list(files.items()), reading, saved)
-    take_surveys(members, shared)
-    config, folder = full_config(config, saved, members), RunFolder(shared.output_dir)
+    place = AdaptSettings.of(config).recordings
+    members, warnings = members_at(Path(str(config["recordings"])), "recordings", config, saved)
+    healthy, more = members_at(place, "adapt.recordings", config, saved) if place else ([], [])
+    config, folder = full_config(config, saved, [*members, *healthy]), RunFolder(shared.output_dir)
     if not shared.overwrite and folder.is_finished(config):
         return say_finished(folder.path)
     with folder.writing("recordings", config, shared.overwrite) as record:
+        if healthy:
+            saved, unused = adapted_to(healthy, saved, shared)
+            saved.save(folder.path / "model")
+            warnings = list(dict.fromkeys([*warnings, *more, *unused]))
         table = _score(members, saved, shared)
         write_csv(folder.path / "predictions.csv", table)
         write_csv(folder.path / "cohort.csv", roster.cohort_table(members, saved.preprocessing))
@@ -237,6 +317,7 @@ def score_recordings(config: Mapping[str, Any]) -> Path:
             "classes": asdict(saved.classes),
             "layout": saved.model.layout,
             "preprocess": config["preprocess"],
+            **adaptation_record(saved),
         }
         folder.report(record)
     meaning = saved.classes.probability if saved.goal.name == "classification" else saved.goal.target

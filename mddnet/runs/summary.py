@@ -66,18 +66,22 @@ def print_table(title: str, header: Sequence[str], rows: Sequence[Sequence[str]]
 def _print_metrics(metrics: Mapping[str, Any]) -> None:
     level = "subject" if "subject" in metrics else "window"
     rows = [
-        (
+        [
             name,
             figure(values["value"]),
             span(values.get("low"), values.get("high")),
             figure(metrics["chance"].get(name)),
-        )
+        ]
         for name, values in metrics[level].items()
     ]
     scope = "each unseen by the model" if level == "subject" else "scored on windows, same people on both sides"
     if (seen := metrics.get("n_subjects_in_training")) is not None:
         scope = f"{seen or 'none'} of them with a recording in the model's training set"
-    print_table(f"{metrics['n_subjects']} people, {scope}", ("metric", "value", "95% interval", "chance"), rows)
+    header = ["metric", "value", "95% interval", "chance"]
+    if unadapted := metrics.get("unadapted"):
+        header[1:2], scope = ["unadapted", "adapted"], scope.replace("training set", "training or adaptation")
+        rows = [[name, figure(unadapted[name]["value"]), *rest] for name, *rest in rows]
+    print_table(f"{metrics['n_subjects']} people, {scope}", header, rows)
     if metrics.get("within_folds"):
         say("People are compared only with others of their own left-out group.")
     if best := metrics.get("best_epoch"):
@@ -95,7 +99,7 @@ def print_result(folder: Path) -> None:
     figures = [
         audit["sentence"] for audit in audits if audit["name"] in ("controlled", "groups") and not audit["flagged"]
     ]
-    for sentence in filter(None, (record.get("summary"), *figures)):
+    for sentence in filter(None, (record.get("summary"), record.get("adaptation", {}).get("uncertainty"), *figures)):
         say(sentence)
     for note in record.get("notes", ()):
         say(f"Note: {note}")

@@ -16,9 +16,11 @@ from mddnet.cohort.sample import Sample, targets_of
 from mddnet.cohort.study import Study
 from mddnet.console import quiet_libraries, say, warn
 from mddnet.errors import UnsavableError
+from mddnet.evaluation.adaptation import Home, Moments, is_control
 from mddnet.evaluation.loop import Loop, Outcome
 from mddnet.evaluation.novelty import Reference
 from mddnet.evaluation.scorecard import Scorecard
+from mddnet.evaluation.sites import INNER_FOLDS, SiteCentring
 from mddnet.evaluation.splits import check_folds
 from mddnet.evaluation.statistics import group_statistics
 from mddnet.evaluation.validation import validation_scores
@@ -26,6 +28,7 @@ from mddnet.models.base import FitContext, FittedModel, Fold
 from mddnet.parallel import using
 from mddnet.runs.dry_run import dry_run
 from mddnet.runs.folder import RunFolder, deciding_settings, say_finished
+from mddnet.runs.home import home_of
 from mddnet.runs.job import TrainJob, ignored_keys
 from mddnet.runs.results import (
     best_epoch,
@@ -106,14 +109,18 @@ def _evaluate(job: TrainJob, study: Study, splits: pd.DataFrame, folder: RunFold
     check_folds(folds, targets_of(examples), task)
     inputs = [(m.recording.subject, m.features.key) for m in roster.used(study.members) if m.features]
     labels = [(sample.target, sample.covariates) for sample in study.samples]
+    sites = job.site_centring(study, splits)
+    inputs += list(sites.sites.items()) if sites else []
     store = folder.resume_store([inputs, labels, [(fold.train, fold.test) for fold in by_person], device])
     loop = Loop(partial(job.model.build, task, study.layout), seed, job.trainer, in_turn=job.placement.in_turn)
+    loop = replace(loop, adapter=sites)
+    everyone, moments = sites.centred(study.samples) if sites else (list(study.samples), None)
     curves = "held_out" if protocol.holds_people_out else "test_windows" if protocol.reports_best_epoch() else None
     logged = replace(loop, detailed=True, curves=curves, store=store / "test", board=folder.path / "tensorboard")
     say(f"Fitting on {device}.")
     description = "Training folds" if protocol.holds_people_out else "Training on windows"
     # The refit is on whole people under every protocol, since that is what the saved model will be shown.
-    outcome = logged.run(examples, folds, description, study.samples if refit else None, _later_fits(job, by_person))
+    outcome = logged.run(examples, folds, description, everyone if refit else None, _later_fits(job, by_person))
     predictions, metrics = _write_predictions(job, outcome, len(study.samples), folder.path)
     if job.validation.folds:
         inner = replace(loop, store=store / "validation")
@@ -122,7 +129,7 @@ def _evaluate(job: TrainJob, study: Study, splits: pd.DataFrame, folder: RunFold
         metrics["validation"] = {"metric": job.validation_metric, "value": scores[job.validation_metric].mean()}
     model = outcome.refitted or loop.new_model()
     context = logged.context(None) if refit else FitContext(seed, job.trainer, refitted=False)
-    findings = model.conclude(examples, folds, outcome.findings, context)
+    findings = model.conclude(everyone if sites else examples, folds, outcome.findings, context)
     for name, table in (findings | group_statistics(study.samples, task, study.layout)).items():
         write_csv(folder.path / "findings" / f"{name}.csv", table)
     write_audited(
@@ -140,7 +147,7 @@ def _evaluate(job: TrainJob, study: Study, splits: pd.DataFrame, folder: RunFold
         people_held_out=protocol.holds_people_out,
         folds_are_sites=protocol.folds_are_sites,
     )
-    unsaved = _save(job, study, model, folder.path) if refit else []
+    unsaved = _save(job, study, model, everyone, _home(job, study, moments, folder.path), folder.path) if refit else []
     _log_run(folder.path / "tensorboard", job.settings, metrics)
     return {
         "warnings": [
@@ -156,7 +163,31 @@ def _evaluate(job: TrainJob, study: Study, splits: pd.DataFrame, folder: RunFold
         "layout": study.layout,
         "features": study.extractor.section(),
         "preprocess": study.preprocessing.model_dump(mode="json"),
+        **(_centring_record(sites, study, by_person, folder.path) if sites else {}),
     }
+
+
+def _centring_record(sites: SiteCentring, study: Study, folds: Sequence[Fold], folder: Path) -> dict[str, Any]:
+    """What ``run.json`` adds under ``adapt.controls``. ``cohort.csv`` gains who adapted a left-out site."""
+    given_up, table = sites.given_up(study.samples, folds), roster.cohort_table(study.members, study.preprocessing)
+    write_csv(folder / "cohort.csv", table.assign(adapted_site=table["used"] & table["subject"].isin(given_up)))
+    summary = "Each site was centred on its own controls."
+    methods = (
+        f"Inside each fold, the features of each training site were centred on its training controls "
+        f"{sites.centring.how}, by a shift that was shrunk for its noise. The outputs were then shifted so that the "
+        f"sites' controls matched when they were held out in up to {INNER_FOLDS} inner folds."
+    )
+    if given_up:
+        unscored = f"A site that was left out was adapted with {sites.controls} of its controls, who were not scored."
+        summary, methods = f"{summary} {unscored}", f"{methods} {unscored}"
+    return {"summary": summary, "centring": methods}
+
+
+def _home(job: TrainJob, study: Study, centred: Moments | None, folder: Path) -> Home | None:
+    """``centred`` is of the controls of all sites, if those were centred."""
+    controls = [sample for sample in study.samples if is_control(sample, job.goal.name)]
+    moments = centred or (Moments.of(controls, study.extractor.centring) if controls else None)
+    return home_of(folder, job.goal.name, job.protocol, moments, centred is not None)
 
 
 def _later_fits(job: TrainJob, folds: Sequence[Fold]) -> int:
@@ -190,7 +221,9 @@ def _on_matrices(study: Study) -> bool:
     return any(member.recording.source.kind == "matrix" for member in study.members)
 
 
-def _save(job: TrainJob, study: Study, model: FittedModel, folder: Path) -> list[str]:
+def _save(
+    job: TrainJob, study: Study, model: FittedModel, everyone: Sequence[Sample], home: Home | None, folder: Path
+) -> list[str]:
     """Return a warning if what a user's model has become in fitting cannot be stored."""
     saved = SavedModel(
         model=model,
@@ -200,7 +233,8 @@ def _save(job: TrainJob, study: Study, model: FittedModel, folder: Path) -> list
         versions=step_versions(study.extractor),
         preprocessing=study.preprocessing,
         extractor=study.extractor,
-        reference=Reference.of(study.samples),
+        reference=Reference.of(everyone),
+        home=home,
         fingerprints=sorted(member.survey.fingerprint for member in roster.used(study.members) if member.survey),
         conditions=roster.conditions_of(study.members),
         channel_map=job.dataset.channel_map,

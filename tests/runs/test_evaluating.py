@@ -144,7 +144,7 @@ def test_loading_runs_no_code_from_the_folder(cnn, tmp_path):
         ("fitted/weights.safetensors", lambda old: old[:-4] + b"1234", "weights.safetensors does not match"),
         ("model.json", lambda old: old[:100], "damaged"),
         ("model.json", lambda old: old.replace(b'"high_hz": 70', b'"high_hz": 60'), "model.json does not match"),
-        ("model.json", lambda old: old.replace(b'"format": 2', b'"format": 3'), "format 3, newer.*Upgrade"),
+        ("model.json", lambda old: old.replace(b'"format": 3', b'"format": 4'), "format 4, newer.*Upgrade"),
     ],
 )
 def test_a_damaged_or_newer_model_is_refused(cnn, tmp_path, name, change, message):

@@ -16,11 +16,13 @@ template: |-
     run=DIR                 a finished training run
     trust=[PACKAGE]         let the model import your own or a colleague's code
     dataset.root=DIR        where the cohort's recordings are
+    adapt.controls=N        adapt the model to this site with N of the cohort's controls, who are not scored
+    adapt.recordings=DIR    the same with a folder of healthy people, one recording each
     task.target=COLUMN      the new cohort's score, for a regression model
     reading.mains=HZ        for recordings=; also reading.unit, reading.reference and reading.channel_map
     output_dir=DIR          where the results go; by default a new folder under outputs/
     cache_dir=DIR           where features are kept between runs
-    seed=N                  decides the resampling of intervals and tests
+    seed=N                  decides which controls adapt, and the resampling of intervals and tests
     workers=N               processes that make features
     overwrite=true          replace the results that are in output_dir
 

@@ -34,6 +34,7 @@ template: |-
     protocol.folds=N        also protocol.repeats=N
     trainer.max_epochs=N    also trainer.accelerator=cpu|gpu, and Lightning's other arguments
     validation.folds=N      score validation people inside the training folds, to choose settings by
+    adapt.controls=N        centre each site on its controls; a site that is left out gives up N, unscored
     workers=N               processes that make features
     dry_run=true            show who would be used and the disk space needed, and stop
     overwrite=true          replace the run that is in output_dir

@@ -7,6 +7,7 @@ import numpy as np
 
 from mddnet.errors import UserError
 from mddnet.features.base import Extractor
+from mddnet.features.centring import LOGARITHMIC
 from mddnet.features.layout import Layout
 from mddnet.features.pmswc.backends import filler
 from mddnet.features.pmswc.method import MAX_CHANNELS, Method
@@ -38,6 +39,7 @@ class Pmswc(Extractor, Method):
     """
 
     defaults = "features/pmswc"
+    centring = LOGARITHMIC
 
     power: bool
 
