@@ -5,13 +5,14 @@ defaults:
 
 model:
   name: pmswc_cnn
-  network: pairs # a read-out for each pair; readout_only: the same without Inception and CBAM; pooled: the paper's
+  network: pairs # a read-out for each pair; no_cbam: without CBAM; readout_only: without Inception too; pooled: the paper's
 
   # The mapping F. From a list the first value is used, unless another does clearly better among training people.
   log: windows # take logarithms of each window; true: of each example, after its windows are averaged; or false
-  normalise: true # z-score each value by the training people; the next four need it
+  normalise: true # z-score each value by the training people; the next five need it
   plv_weight: [0, 1] # PLV's weight beside MSWC's 1; null keeps them as separate planes
   focus: [0.5, 2] # weigh each value by its |t| against the target, to this power
+  two_sided: [0, 0.7] # the share of the read-out's input for distances from the mean, which reveal subtypes
   tilt: 0.5 # a row's variance grows as its frequency to this power: 0 weighs octaves alike, and 1 weighs hertz alike
   power_share: 0.25 # of the input's variance, for the power on the diagonal (features.power)
 

@@ -12,6 +12,8 @@ import torch
 from torch.nn.functional import avg_pool2d
 
 from mddnet.features.layout import Layout, has_power, n_pairs, row_shape
+from mddnet.models.pmswc_cnn import deviations
+from mddnet.models.pmswc_cnn.symmetric import Symmetric
 
 _INNER_FOLDS = 8
 _LEAST_PEOPLE = 6
@@ -26,10 +28,12 @@ class Weighting:
     Attributes:
         plv_weight: PLV's weight beside MSWC's 1; None keeps the parts as separate planes.
         focus: Each value is weighted by its |t| against the target to this power; 0 weighs all alike.
+        two_sided: The share of the read-out's input that goes to distances from the training people's mean.
     """
 
     plv_weight: float | None
     focus: float
+    two_sided: float = 0
 
     def gains(self, people: torch.Tensor, targets: torch.Tensor, prior: torch.Tensor, smooth: int) -> torch.Tensor:
         """From z-scored (people, parts, frequencies, cells) to gains (parts, frequencies, cells) with mean square 1.
@@ -67,6 +71,7 @@ class StandIn:
     Attributes:
         people: (people, parts, frequencies, cells).
         penalty: Beside a kernel whose diagonal is about 1.
+        neighbours: (electrodes, 5), for the candidates that are two-sided.
     """
 
     people: torch.Tensor
@@ -74,27 +79,53 @@ class StandIn:
     prior: torch.Tensor
     smooth: int
     penalty: float
+    neighbours: torch.Tensor | None = None
 
     def in_bands(self, bands: torch.Tensor) -> "StandIn":
         """The same on (bands, frequencies) sums of the rows."""
         prior = (bands.square() @ self.prior.square()).sqrt()
         return replace(self, people=bands @ self.people, prior=prior, smooth=1)
 
+    def _distances(self, plv_weight: float | None) -> torch.Tensor:
+        """(people, pool sizes, maps, cells). No target enters them, so they serve every inner fold."""
+        assert self.neighbours is not None
+        electrodes = len(self.neighbours)
+        cells = self.people * Weighting(plv_weight, 0).gains(self.people, self.targets, self.prior, 1)
+        cells = cells.flatten(1, 2) if plv_weight is None else cells.sum(dim=1)
+        has_diagonal = cells.shape[-1] > electrodes * (electrodes - 1) // 2
+        maps = Symmetric(cells - cells.mean(dim=0), electrodes, None if has_diagonal else 0).whole()
+        rows, columns = torch.triu_indices(electrodes, electrodes)
+        return torch.cat([deviations.distances(some, self.neighbours)[..., rows, columns] for some in maps.split(32)])
+
+    def _linear_kernel(self, standard: torch.Tensor, train: torch.Tensor, weighting: Weighting) -> torch.Tensor:
+        z = standard * weighting.gains(standard[train], self.targets[train], self.prior, self.smooth)
+        z = (z if weighting.plv_weight is None else z.sum(dim=1)).flatten(1)
+        return (z @ z.T / z.shape[1]).double()[:, train]
+
+    def _two_sided_kernel(self, distances: torch.Tensor, train: torch.Tensor) -> torch.Tensor:
+        evidence = deviations.evidence(distances[train].split(32), self.targets[train])
+        z = deviations.merged(distances, *evidence).flatten(1)
+        kernel = (z @ z.T).double()
+        return kernel[:, train] / (kernel.diagonal()[train].mean().item() or 1)
+
     def held_out(self, candidates: Sequence[Weighting]) -> tuple[np.ndarray, np.ndarray]:
         """For left-out people: the mean target of the others (people,), and what each candidate adds to it."""
         folds = self.targets.argsort(stable=True).argsort() % _INNER_FOLDS
         means, added = torch.empty_like(self.targets), torch.empty(len(candidates), len(self.targets))
+        one_sided = [replace(candidate, two_sided=0) for candidate in candidates]
+        distances = {weight: self._distances(weight) for weight in {c.plv_weight for c in candidates if c.two_sided}}
         for fold in folds.unique():
             train = folds != fold
             centred = self.people - self.people[train].mean(dim=0)
             variance = centred[train].square().sum(dim=0) / (train.sum() - 1)
-            standard = centred.div_(variance.sqrt().clamp(min=1e-3))
-            known, targets = standard[train], self.targets[train]
+            standard, targets = centred.div_(variance.sqrt().clamp(min=1e-3)), self.targets[train]
             means[~train] = targets.mean()
+            linear = {weighting: self._linear_kernel(standard, train, weighting) for weighting in set(one_sided)}
+            two_sided = {weight: self._two_sided_kernel(values, train) for weight, values in distances.items()}
             for number, candidate in enumerate(candidates):
-                z = standard * candidate.gains(known, targets, self.prior, self.smooth)
-                z = (z if candidate.plv_weight is None else z.sum(dim=1)).flatten(1)
-                kernel = (z @ z.T / z.shape[1]).double()[:, train]
+                kernel = linear[one_sided[number]]
+                if candidate.two_sided:
+                    kernel = kernel.lerp(two_sided[candidate.plv_weight], candidate.two_sided)
                 weights = torch.linalg.solve(
                     kernel[train] + self.penalty * torch.eye(len(targets)), (targets - targets.mean()).double()
                 )

@@ -66,10 +66,11 @@ class FittedPmswcCnn(FittedNetwork[PmswcCnn]):
     def _new_network(self) -> nn.Module:
         parts, frequencies = 1 if self._fuses else len(self.layout["parts"]), len(self.layout["frequencies"])
         shape = (len(self.layout["channels"]), self.settings.width, self.settings.dropout)
+        kind = self.settings.network
         network = (
             InceptionCbam(parts * frequencies, *shape)
             if self._pooled
-            else PairNetwork(frequencies, parts, *shape, modules=self.settings.network == "pairs")
+            else PairNetwork(frequencies, parts, *shape, modules=kind != "readout_only", cbam=kind == "pairs")
         )
         network.scale_initial_weights(self.settings.init_scale)
         return network.to(memory_format=torch.channels_last)  # type: ignore[call-overload]
@@ -86,15 +87,24 @@ class FittedPmswcCnn(FittedNetwork[PmswcCnn]):
         if isinstance(self.learner, PairModule):
             for network in self.learner.networks:
                 network.prepare(map(inputs, _batches(units)), scalp_neighbours(self.layout["channels"]))
+                if self.mapping and self.mapping.two_sided:
+                    targets = torch.tensor(targets_of(people), dtype=torch.float32)
+                    network.prepare_two_sided_path(map(inputs, _batches(people)), targets, self.mapping.two_sided)
 
     def _fit_mapping(self, people: Sequence[Sample]) -> None:
         """Choose the mapping F and, from the same left-out people, the pair network's calibration."""
         inputs, settings = cast(PmswcInput, self.learner.inputs), self.settings
         values, targets = inputs.normalised(read_means(people)), torch.tensor(targets_of(people), dtype=torch.float32)
         weights = settings.plv_weight if self._fuses and settings.plv_weight else [None]
-        candidates = [Weighting(weight, focus) for focus in settings.focus for weight in weights]
+        candidates = [
+            Weighting(weight, focus, share)
+            for share in settings.two_sided_shares
+            for focus in settings.focus
+            for weight in weights
+        ]
         prior = prior_gains(self.layout, settings.tilt, settings.power_share)
-        stand_in = StandIn(values, targets, prior, SMOOTH_BINS, _POOLED_PENALTY if self._pooled else settings.penalty)
+        penalty = _POOLED_PENALTY if self._pooled else settings.penalty
+        stand_in = StandIn(values, targets, prior, SMOOTH_BINS, penalty, scalp_neighbours(self.layout["channels"]))
         if not self._pooled:
             stand_in = stand_in.in_bands(smooth_bands(len(self.layout["frequencies"]), 1, settings.width))
         self.mapping, held_out = stand_in.choose(candidates)

@@ -65,6 +65,18 @@ class PairModule(NetworkModule):
     def networks(self) -> list[PairNetwork]:
         return cast(list[PairNetwork], list(self.members))
 
+    @property
+    def _readouts(self) -> list[nn.Parameter]:
+        return [readout for network in self.networks for readout in network.readouts]
+
+    def load_weights(self, weights: dict[str, torch.Tensor]) -> None:
+        """Each fit decides whether its networks have a two-sided path, so only their weights can tell."""
+        for number, network in enumerate(self.networks):
+            if f"members.{number}.two_sided.share" in weights and not network.two_sided:
+                with torch.random.fork_rng(devices=[]):
+                    network.add_two_sided_path()
+        super().load_weights(weights)
+
     def calibrate(self, held_out: np.ndarray, targets: np.ndarray) -> None:
         slope, centre = calibration(held_out, targets, self.task)
         self.slope.fill_(slope)
@@ -81,19 +93,19 @@ class PairModule(NetworkModule):
         return (outputs - wanted).square()
 
     def training_step(self, batch: Batch, batch_index: int) -> torch.Tensor:
-        lengths = torch.stack([network.readout.square().sum() for network in self.networks])
-        return super().training_step(batch, batch_index) + self.penalty / self.n_samples * lengths.mean()
+        length = torch.stack([readout.square().sum() for readout in self._readouts]).sum() / len(self.networks)
+        return super().training_step(batch, batch_index) + self.penalty / self.n_samples * length
 
     def _parameter_groups(self) -> list[dict[str, Any]]:
         rate = self.learning_rate
         readout_rate = rate * _READOUT_RATE * min(1, self.trainer.estimated_stepping_batches / _SETTLING_STEPS)
-        readouts = [network.readout for network in self.networks]
+        readouts = self._readouts
         bands = [network.bands.weight for network in self.networks]
         own = {id(weights) for weights in (*readouts, *bands)}
         return [
             # An eps far above the gradients makes Adam gradient descent with momentum. Its usual steps, of one size
             # for every weight, would undo the weighting of the inputs.
-            {"params": readouts, "lr": readout_rate * len(readouts), "eps": 1.0, "weight_decay": 0.0},
+            {"params": readouts, "lr": readout_rate * len(self.networks), "eps": 1.0, "weight_decay": 0.0},
             {"params": bands, "lr": rate * _BANDS_RATE},
             {"params": [weights for weights in self.parameters() if id(weights) not in own], "lr": rate},
         ]

@@ -2,7 +2,8 @@
 
 The electrode matrix is no picture: rows that are adjacent in the list need not be so on the head, and pooling forgets
 which pair a value came from. So nothing is pooled, and each kernel covers neighbours on the scalp. The network starts
-as a linear model of smooth frequency bands, and training adds the rest.
+as a linear model of smooth frequency bands, and training adds the rest. Where the training people show an effect in
+both directions, Inception gets the pooling branches of `deviations` too.
 """
 
 from collections.abc import Iterable, Sequence
@@ -13,6 +14,7 @@ from torch import nn
 
 from mddnet.errors import UserError
 from mddnet.io.channels import template_positions
+from mddnet.models.pmswc_cnn.deviations import Deviations
 from mddnet.models.pmswc_cnn.symmetric import Matrices, pointwise
 
 _CBAM_REDUCTION = 8
@@ -105,11 +107,34 @@ class ScalpCbam(nn.Module):
         return maps * (4 * self._spatial(maps, neighbours))
 
 
+def _read_out(maps: torch.Tensor, weights: torch.Tensor) -> torch.Tensor:
+    # In the order in which the maps lie in memory, so that they are not copied.
+    return maps.permute(0, 2, 3, 1).flatten(1) @ weights.permute(1, 2, 0).flatten() / weights.numel() ** 0.5
+
+
+class TwoSidedPath(nn.Module):
+    """Inception's pooling branches, with their own attention and read-out. ``share`` is theirs of the variance."""
+
+    share: torch.Tensor
+
+    def __init__(self, width: int, electrodes: int, cbam: bool, share: float) -> None:
+        super().__init__()
+        self.deviations = Deviations(width, electrodes)
+        self.cbam = ScalpCbam(width) if cbam else None
+        self.readout = nn.Parameter(torch.zeros(width, electrodes, electrodes))
+        self.register_buffer("share", torch.tensor(share))
+
+    def forward(self, bands: torch.Tensor, neighbours: torch.Tensor) -> torch.Tensor:
+        maps = self.deviations(bands, neighbours)
+        return self.cbam(maps, neighbours) if self.cbam else maps
+
+
 class PairNetwork(nn.Module):
     """(batch, parts x frequencies, electrodes, electrodes) -> (batch,): a z-score.
 
     Args:
         modules: False leaves out Inception and CBAM, to show what they add.
+        cbam: False leaves out CBAM alone.
     """
 
     neighbours: torch.Tensor
@@ -117,13 +142,21 @@ class PairNetwork(nn.Module):
     spread: torch.Tensor
 
     def __init__(
-        self, frequencies: int, parts: int, electrodes: int, width: int, dropout: float, modules: bool = True
+        self,
+        frequencies: int,
+        parts: int,
+        electrodes: int,
+        width: int,
+        dropout: float,
+        modules: bool = True,
+        cbam: bool = True,
     ) -> None:
         super().__init__()
         self.bands = nn.Conv2d(parts * frequencies, width, 1, bias=False)
         self.bands.weight.data.copy_(smooth_bands(frequencies, parts, width)[..., None, None])
         self.inception = ScalpInception(width) if modules else None
-        self.cbam = ScalpCbam(width) if modules else None
+        self.cbam = ScalpCbam(width) if modules and cbam else None
+        self.two_sided: TwoSidedPath | None = None
         self.dropout = nn.Dropout(dropout)
         self.readout = nn.Parameter(torch.zeros(width, electrodes, electrodes))
         self.register_buffer("neighbours", torch.arange(electrodes)[:, None].repeat(1, WIDEST_KERNEL))
@@ -146,16 +179,39 @@ class PairNetwork(nn.Module):
         for weights in self.inception.parameters() if self.inception else ():
             weights.data *= factor
 
-    def maps(self, tensor: Matrices) -> torch.Tensor:
-        maps = pointwise(tensor, self.bands.weight / self.spread) - self.centre / self.spread
-        return self.inception(maps, self.neighbours) if self.inception else maps
+    def add_two_sided_path(self, share: float = 0) -> TwoSidedPath:
+        """Its weights are then fitted or loaded."""
+        self.two_sided = TwoSidedPath(*self.readout.shape[:2], cbam=self.cbam is not None, share=share)
+        return self.two_sided
+
+    @torch.no_grad()
+    def prepare_two_sided_path(self, batches: Iterable[Matrices], targets: torch.Tensor, share: float) -> None:
+        """After `prepare`. ``batches`` hold the training people in the order of ``targets``."""
+        bands = [self._centred_bands(batch) for batch in batches]
+        self.add_two_sided_path(share).deviations.fit(bands, targets, self.neighbours)
+
+    @property
+    def readouts(self) -> list[nn.Parameter]:
+        return [self.readout, self.two_sided.readout] if self.two_sided else [self.readout]
+
+    def _centred_bands(self, tensor: Matrices) -> torch.Tensor:
+        return pointwise(tensor, self.bands.weight / self.spread) - self.centre / self.spread
 
     def attention(self, tensor: Matrices) -> tuple[torch.Tensor, torch.Tensor] | None:
-        return self.cbam.attention(self.maps(tensor), self.neighbours) if self.cbam else None
+        """That of the path with the larger share."""
+        if not (self.cbam and self.inception):
+            return None
+        bands, path = self._centred_bands(tensor), self.two_sided
+        if path and path.cbam and path.share > 0.5:
+            return path.cbam.attention(path.deviations(bands, self.neighbours), self.neighbours)
+        return self.cbam.attention(self.inception(bands, self.neighbours), self.neighbours)
 
     def forward(self, tensor: Matrices) -> torch.Tensor:
-        maps = self.maps(tensor)
+        maps = bands = self._centred_bands(tensor)
+        maps = self.inception(maps, self.neighbours) if self.inception else maps
         maps = self.cbam(maps, self.neighbours) if self.cbam else maps
-        # In the order in which the maps lie in memory, so that they are not copied.
-        cells, weights = self.dropout(maps).permute(0, 2, 3, 1).flatten(1), self.readout.permute(1, 2, 0).flatten()
-        return cells @ weights / len(weights) ** 0.5
+        output = _read_out(self.dropout(maps), self.readout)
+        if not (path := self.two_sided):
+            return output
+        deviating = _read_out(self.dropout(path(bands, self.neighbours)), path.readout)
+        return (1 - path.share).sqrt() * output + path.share.sqrt() * deviating

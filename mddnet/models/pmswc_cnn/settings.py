@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field, NonNegativeFloat, PositiveFloat, PositiveInt
+from pydantic import BeforeValidator, Field, NonNegativeFloat, PositiveFloat, PositiveInt, field_validator
 
 from mddnet.errors import UserError
 from mddnet.features.base import Extractor
@@ -22,6 +22,10 @@ _NETWORKS = {
     "pairs": (
         "a convolutional network with Inception and CBAM modules {li}, with kernels over neighbouring electrodes, "
         "no pooling and a penalised read-out for each electrode pair"
+    ),
+    "no_cbam": (
+        "a convolutional network with an Inception module {li} and no attention, with kernels over neighbouring "
+        "electrodes and a penalised read-out for each electrode pair"
     ),
     "readout_only": "a linear network of frequency bands, with a penalised read-out for each electrode pair",
 }
@@ -50,12 +54,13 @@ class PmswcCnn(NeuralModel):
     title = "a neural network on P-MSWC"
     accepts = ("pmswc",)
 
-    network: Literal["pairs", "readout_only", "pooled"]
+    network: Literal["pairs", "no_cbam", "readout_only", "pooled"]
     penalty: PositiveFloat
     log: Log
     normalise: bool
     plv_weight: Choices | None
     focus: Choices
+    two_sided: Choices
     tilt: float = Field(ge=-2, le=2)
     power_share: float = Field(ge=0, lt=1)
     bag: PositiveInt | None
@@ -64,6 +69,18 @@ class PmswcCnn(NeuralModel):
     settle: bool
     width: int = Field(ge=8, multiple_of=8)
     dropout: float = Field(ge=0, lt=1)
+
+    @field_validator("two_sided")
+    @classmethod
+    def _are_shares(cls, shares: tuple[float, ...]) -> tuple[float, ...]:
+        if max(shares) > 1:
+            raise ValueError("give shares from 0 to 1")
+        return shares
+
+    @property
+    def two_sided_shares(self) -> tuple[float, ...]:
+        """Those that a fit chooses from. The path belongs to the pair network's Inception, and reads z-scores."""
+        return self.two_sided if self.normalise and self.network in ("pairs", "no_cbam") else (0,)
 
     def check(self, task: Task, extractor: Extractor, trainer: Mapping[str, Any]) -> None:
         super().check(task, extractor, trainer)
@@ -95,6 +112,11 @@ class PmswcCnn(NeuralModel):
         ]
         if steps:
             sentences.append(f"Its inputs were {listed(steps)}")
+        if any(self.two_sided_shares):
+            sentences.append(
+                "Inception's pooling branches measured the distance from the training people's mean in either "
+                f"direction, and their share of the read-out's input was {_one_of(self.two_sided_shares)}"
+            )
         if self.normalise and self.network != "pooled":
             sentences.append(
                 "Where a fit had six training people or more, its output was calibrated on them, from the left-out "
