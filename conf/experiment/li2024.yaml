@@ -2,6 +2,7 @@
 # Li et al. 2024 as published: single windows, a random 70/30 split of them, 100 epochs.
 defaults:
   - override /model: pmswc_cnn
+  - override /preprocess: li2024
   - override /protocol: li2024
 
 preprocess: # the published electrodes and band, whatever the cohort
@@ -18,6 +19,7 @@ model:
   normalise: false
   plv_weight: null
   focus: 0
+  two_sided: 0
   bag: 1
   width: 64
   ensemble: 1

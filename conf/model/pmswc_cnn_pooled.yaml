@@ -1,6 +1,7 @@
 # @package _global_
 # The paper's pooling network, set for people that it has not seen. It was the default CNN of release 0.2.
 defaults:
+  - override /preprocess: li2024
   - override /features: pmswc_stacked
 
 model:
@@ -10,6 +11,7 @@ model:
   normalise: true
   plv_weight: [0, 1]
   focus: [0, 2]
+  two_sided: 0
   tilt: 0
   power_share: 0.25
   bag: null

@@ -1,5 +1,6 @@
 # @package _global_
 defaults:
+  - override /preprocess: li2024
   - override /features: pmswc
 
 model:

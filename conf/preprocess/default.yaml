@@ -1,11 +1,11 @@
-# Li et al. 2024. docs/preprocessing.md says which values are published and which are ours.
+# Li et al. 2024, but for the reference. docs/preprocessing.md says which values are published and which are ours.
 channels: auto # auto_channels, or the cohort's own cap if it lacks them; or a list, or all
 auto_channels: [Fp1, Fp2, F7, F3, Fz, F4, F8, T7, C3, Cz, C4, T8, P7, P3, Pz, P4, P8, O1, O2]
 flat_uv: 0.1 # an electrode with a smaller SD is flat
 noisy_z: 5 # an electrode this many robust SDs louder than the others is noisy... (null: none is)
 noisy_correlation: 0.4 # ...if it mostly correlates less than this with every other one
 max_interpolated_share: 0.16 # 3 of 19, 9 of 60; a recording that needs more is left out
-reference: linked_ears # or average, or as_recorded
+reference: auto # average, or linked_ears for under 5 electrodes; or one of those two, or as_recorded
 
 sfreq: 256
 notch: auto # the cohort's mains; or a list such as [50, 60], or [] for none

@@ -4,6 +4,7 @@ defaults:
   - _self_
 
 auto_channels: [Fp1, Fp2, F7, F3, F4, F8, T7, C3, C4, T8, P7, P3, P4, P8, O1, O2]
+reference: linked_ears
 low_hz: 0.5
 auto_high_hz: 64
 butterworth_order: 6

@@ -4,6 +4,7 @@ defaults:
   - _self_
 
 channels: all # 60 in the paper's cohort
+reference: linked_ears
 low_hz: 0.5
 auto_high_hz: 50
 butterworth_order: 2

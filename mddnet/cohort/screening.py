@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import partial
+from typing import Any
 
 from mddnet.cohort.adapting import common_channels, surveys_by_dataset
 from mddnet.cohort.roster import Member, by_subject, used
@@ -103,10 +104,12 @@ def cohort_mains(members: Sequence[Member]) -> tuple[float, ...]:
 
 
 def settle(preprocessing: Preprocessing, members: Sequence[Member], any_montage: bool) -> Preprocessing:
-    """Decide ``notch: auto`` and ``channels: all`` for the whole cohort, from no labels."""
-    settled: dict[str, object] = {}
+    """Decide ``notch: auto``, ``channels: all`` and ``reference: auto`` for the whole cohort, from no labels."""
+    settled: dict[str, Any] = {}
     if preprocessing.notch == "auto":
         settled["notch"] = cohort_mains(members)
     if preprocessing.channels == "all" and not any_montage and (datasets := surveys_by_dataset(members)):
         settled["channels"] = tuple(common_channels(datasets, _LACKING_SHARE))
+    if not isinstance(channels := settled.get("channels", preprocessing.channels), str):
+        settled["reference"] = preprocessing.reference_for(len(channels))
     return preprocessing.model_copy(update=settled)

@@ -106,8 +106,12 @@ def build_montage(signal: Signal, settings: Preprocessing) -> Montage:
     if len(wanted) < 2:
         raise RecordingError("It has fewer than two scalp electrodes. Map unknown labels with dataset.channel_map.")
     samples = dict(zip(signal.channels, signal.data, strict=True))
-    reference = reference_electrode(signal)
-    ears = ear_pair(signal, wanted) if settings.reference == "linked_ears" and signal.reference != "linked_ears" else ()
+    asked = settings.reference_for(len(wanted))
+    # Only the average gives an absent reference a signal. Otherwise it is better interpolated.
+    reference = reference_electrode(signal, wanted if asked == "average" else ())
+    if reference and reference not in samples:
+        samples[reference] = np.zeros_like(signal.data[0])
+    ears = ear_pair(signal, wanted) if asked == "linked_ears" and signal.reference != "linked_ears" else ()
     names = [*wanted, *(ear for ear in ears if ear not in wanted)]
 
     faults = {name: "missing" for name in names if name not in samples}
@@ -125,7 +129,7 @@ def build_montage(signal: Signal, settings: Preprocessing) -> Montage:
     )
     faults = _examine(stretches, names, reference, settings) | faults
     ears_fault = {ear: faults[ear] for ear in ears if ear in faults}
-    if settings.reference != "average" and (ears_fault or not ears):
+    if asked != "average" and (ears_fault or not ears):
         faults.pop(reference or "", None)  # It stays the reference, so it stays silent.
     bad = _to_interpolate(signal, wanted, faults, settings)
     positions = _positions(wanted, signal)
@@ -156,13 +160,13 @@ def build_montage(signal: Signal, settings: Preprocessing) -> Montage:
         )
 
     result = signal.reference or reference
-    if settings.reference == "average":
+    if asked == "average":
         rereference(stretches, range(len(wanted)))
         result = "average"
     elif ears and not ears_fault:
         rereference(stretches, [names.index(ear) for ear in ears])
         result = "linked_ears"
-    elif settings.reference == "linked_ears" and result != "linked_ears":
+    elif asked == "linked_ears" and result != "linked_ears":
         cause = f"it cannot use {_describe(ears_fault)}" if ears else "it has no pair of ear or mastoid channels"
         if not ears and (read := ear_pair(signal)):
             cause = f"{' and '.join(read)} would be the ears, but the model reads them"

@@ -17,11 +17,14 @@ from mddnet.settings import Component
 if TYPE_CHECKING:
     from mne.io import BaseRaw
 
+# The average of fewer electrodes is no reference: it takes away too much of each one's own signal.
+FEWEST_FOR_AVERAGE = 5
+
 
 class Preprocessing(Component):
     """Filtering, cleaning and windowing. Frequencies are in Hz.
 
-    A run decides ``channels``, ``high_hz`` and ``notch`` for its whole cohort where they are ``"auto"``.
+    A run decides ``channels``, ``reference``, ``high_hz`` and ``notch`` for its whole cohort where they are ``"auto"``.
 
     Its keyword arguments are the keys of ``conf/preprocess/default.yaml``.
 
@@ -32,7 +35,7 @@ class Preprocessing(Component):
     defaults = "preprocess/default"
 
     # Raise it whenever the output changes: it is part of the cache key.
-    version: ClassVar[int] = 3
+    version: ClassVar[int] = 4
 
     channels: Literal["all"] | tuple[str, ...]
     # `auto` is read as the value of its auto_ key. Where the user gave a value, that key becomes None.
@@ -41,7 +44,7 @@ class Preprocessing(Component):
     noisy_z: PositiveFloat | None
     noisy_correlation: float = Field(gt=0, le=1)
     max_interpolated_share: float = Field(ge=0, lt=1)
-    reference: Literal["linked_ears", "average", "as_recorded"]
+    reference: Literal["auto", "linked_ears", "average", "as_recorded"]
 
     sfreq: PositiveFloat
     notch: Literal["auto"] | tuple[PositiveFloat, ...]
@@ -134,6 +137,12 @@ class Preprocessing(Component):
         from mddnet.io.recordings import read_signal
 
         return read_signal(source, None if self.channels == "all" else self.channels)
+
+    def reference_for(self, electrodes: int) -> str:
+        """What ``reference`` means for a montage of this size."""
+        if self.reference != "auto":
+            return self.reference
+        return "average" if electrodes >= FEWEST_FOR_AVERAGE else "linked_ears"
 
     @property
     def window_samples(self) -> int:
