@@ -22,8 +22,7 @@ FEWEST_CONTROLS = 2
 _CLEAR_T = 2
 _MOST_OUTPUTS = 200
 _CERTAIN = 1e-9
-# The most by which specificity is meant to exceed sensitivity at a new site.
-MOST_LEAN = 0.1
+ENOUGH_SENSITIVITY = 0.8
 
 
 def is_control(sample: Sample, task: Task) -> bool:
@@ -118,7 +117,7 @@ def thinned(outputs: np.ndarray) -> np.ndarray:
 
 
 def allowance_for(task: Task, targets: np.ndarray, outputs: np.ndarray) -> float:
-    """What to add to held-out log odds, so that specificity exceeds sensitivity by about `MOST_LEAN` at most.
+    """What to add to held-out log odds, for sensitivity to reach `ENOUGH_SENSITIVITY` or else the specificity.
 
     Cases seldom stand out as well at a new site, and controls cannot show that. A threshold that already misses many
     at home is therefore not copied there.
@@ -129,7 +128,8 @@ def allowance_for(task: Task, targets: np.ndarray, outputs: np.ndarray) -> float
     below = np.unique(odds[odds < 0])[::-1]
     cuts = np.append(0, (below[1:] + below[:-1]) / 2)
     cleared, missed = (np.searchsorted(np.sort(odds[targets == n]), cuts) / (targets == n).sum() for n in (0, 1))
-    return abs(float(cuts[np.argmin(np.abs(cleared - (1 - missed) - MOST_LEAN).round(9))]))
+    enough = np.flatnonzero(1 - missed >= np.minimum(ENOUGH_SENSITIVITY, cleared) - _CERTAIN)
+    return abs(float(cuts[enough[0]])) if len(enough) else 0.0
 
 
 @dataclass(frozen=True)

@@ -96,7 +96,8 @@ def result_tables(run: RunFiles) -> Iterator[PageTable]:
         yield from _comparison(run)
     elif run.kind == "recordings":
         meaning = f"the {run.probability}" if run.task == "classification" else f"the predicted {run.target_name}"
-        table = from_frame("Recordings", run.predictions, "predictions.csv", f"The prediction is {meaning}.")
+        rows = run.predictions.rename(columns={"in_training": "trained_or_adapted_on"} if run.adaptation else {})
+        table = from_frame("Recordings", rows, "predictions.csv", f"The prediction is {meaning}.")
         yield replace(table, folded=False)
     else:
         yield from _adaptation(run)

@@ -10,8 +10,9 @@ import pandas as pd
 from mddnet.classes import Classes
 from mddnet.cohort import roster
 from mddnet.cohort.sample import Sample
+from mddnet.cohort.survey import duplicate_groups
 from mddnet.errors import UserError
-from mddnet.evaluation.adaptation import MOST_LEAN, Adaptation, OutputShift, drawn
+from mddnet.evaluation.adaptation import ENOUGH_SENSITIVITY, Adaptation, OutputShift, drawn
 from mddnet.evaluation.makeup import makeup_of, makeup_warnings, not_compared
 from mddnet.evaluation.metrics import score
 from mddnet.evaluation.scorecard import Scorecard
@@ -80,6 +81,12 @@ def adaptation_warnings(saved: SavedModel) -> list[str]:
         )
         return [centred] if home and home.centred else []
     warnings = makeup_warnings(own.makeup, home.makeup)
+    groups = duplicate_groups([*own.fingerprints, *saved.fingerprints])
+    if any(min(group) < len(own.fingerprints) <= max(group) for group in groups):
+        warnings.append(
+            "Recordings that adapted the model had also trained it. They look healthier to it than a new person "
+            "would, so it may now call too many people ill. Adapt with new people."
+        )
     if own.move is None:
         cause = "these features have another shape" if home.moments else "an earlier release saved the model"
         warnings.append(f"Only the model's output was adapted, and not its inputs, because {cause}.")
@@ -106,8 +113,8 @@ def adaptation_record(saved: SavedModel, factor: float = 1, metrics: Mapping[str
         )
     if own.output and home.allowance:
         steps.append(
-            f"They were then raised by {home.allowance:.2g}, because specificity had exceeded sensitivity by more than "
-            f"{MOST_LEAN} in the training run."
+            f"They were then raised by {home.allowance:.2g}, because the training run's sensitivity had been below "
+            f"both {ENOUGH_SENSITIVITY} and its specificity."
         )
     methods = " ".join([f"It was adapted to a site with {own.controls} of that site's controls.", *steps])
     uncertainty = _uncertainty(saved.goal.name, saved.classes, own, factor, metrics or {})

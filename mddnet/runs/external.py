@@ -138,7 +138,7 @@ def _adapt(
     """Adapt with ``count`` of the cohort's controls, or with ``healthy``. Whoever had a part in it is left out."""
     if count:
         controls = drawn_controls(members, count, shared.seed)
-        saved, warnings = adapted(saved, controls, roster.samples_of(controls, goal)), []
+        saved, warnings = adapted(saved, controls, roster.samples_of(controls, goal)), list[str]()
     else:
         saved, warnings = adapted_to(healthy, saved, shared)
         theirs = among(members, [member.survey.fingerprint for member in roster.used(healthy) if member.survey])
