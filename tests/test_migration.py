@@ -39,10 +39,12 @@ def test_a_key_with_no_earlier_value_is_caught():
 
 @pytest.mark.parametrize("choice", [choice for choice in RELEASED if choice.startswith(("model", "experiment"))])
 def test_each_released_command_has_the_same_settings_today_or_by_one_word(choice):
-    word = "model=pmswc_cnn_pooled" if choice == "model=pmswc_cnn" else choice
-    today, then = map(deciding_settings, comparable(compose_config([word]), RELEASED[choice]))
+    words = ["model=pmswc_cnn_pooled" if choice == "model=pmswc_cnn" else choice]
+    if choice.removeprefix("model=") in ("bandpower", "dummy", "eegnet", "riemann"):
+        words.append("preprocess.reference=linked_ears")
+    today, then = map(deciding_settings, comparable(compose_config(words), RELEASED[choice]))
     assert {key: value for key, value in today.items() if key in then or value is not None} == then
-    assert TrainJob.of({**compose_config(), **RELEASED[choice]}).model == TrainJob.of(compose_config([word])).model
+    assert TrainJob.of({**compose_config(), **RELEASED[choice]}).model == TrainJob.of(compose_config(words)).model
 
 
 def test_a_users_own_copy_of_a_released_file_still_trains_what_it_did(tmp_path):

@@ -66,6 +66,17 @@ class Results:
                 parts.append(f"{task.title} (to {', '.join(f'`{model}`' for model in ahead.index)})")
         return f"The default CNN loses on {'; '.join(parts)}." if parts else "No model is ahead of it on any task."
 
+    @property
+    def sites(self) -> list[dict[str, Any]]:
+        """The rows of ``sites.json`` by model, with the mean and range of ``adapted``."""
+        rows = read_json(self.folder / "saved" / "sites.json")
+        return [
+            row | {"mean": np.mean(row["adapted"]), "least": min(row["adapted"]), "most": max(row["adapted"])}
+            for model in runs.TRAVELLERS
+            for row in rows
+            if row["model"] == model
+        ]
+
     def published(self, run: Run) -> float:
         """The paper's first figure, which is its accuracy on Mumtaz."""
         return RunFolder(run.path).config()["published"]["figures"][0]["value"]

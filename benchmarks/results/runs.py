@@ -51,8 +51,40 @@ TASKS = {
 WINDOW_SPLITS = {"leakage": "audit=full audit.refits=2", "li2024": "experiment=li2024"}
 
 
+@dataclass(frozen=True)
+class Traveller:
+    """A default CNN that is saved, and applied at the other sites."""
+
+    title: str
+    task: RealTask
+    words: str = ""
+
+
+TRAVELLERS = {
+    "ad": Traveller("AD", TASKS["ad"]),
+    "ad_ears": Traveller(
+        "AD, with `preprocess.reference=linked_ears`", TASKS["ad"], "preprocess.reference=linked_ears"
+    ),
+    "ftd": Traveller("FTD", TASKS["ftd"]),
+    "mdd": Traveller("MDD, eyes closed", TASKS["closed"]),
+    "mmse": Traveller("MMSE", TASKS["mmse"]),
+}
+SITES = {"eegmat": "EEGMAT", "mumtaz": "Mumtaz", "ds004504": "ds004504"}
+CONTROLS, DRAWS = 10, 10
+
+SUBTYPE_PEOPLE, SUBTYPE_SECONDS, SUBTYPE_STRENGTHS = (40, 80, 160), 40, (0.1, 0.5, 0.9)
+SUBTYPE_MODELS = {
+    "The default CNN": "model=pmswc_cnn",
+    "Without CBAM": "model.network=no_cbam",
+    "Without Inception's pooling branches": "model.two_sided=0",
+    "Without Inception and CBAM": f"model.network={NO_MODULES}",
+    "Ridge regression": f"model={YARDSTICK}",
+    "Random forest": "model=pmswc_forest",
+}
+
+
 def all_runs(roots: dict[str, Path]) -> dict[str, list[str]]:
-    """By folder name. ``roots`` has each cohort's folder."""
+    """By folder name. ``roots`` has each real cohort's folder, and under ``subtypes`` that of the simulated ones."""
 
     def words(task: RealTask, *more: str) -> list[str]:
         return [*" ".join([task.words, "refit=false", *more]).split(), f"dataset.root='{roots[task.cohort]}'"]
@@ -65,4 +97,9 @@ def all_runs(roots: dict[str, Path]) -> dict[str, list[str]]:
             control = f"audit.control=[{task.control}]" if model == DEFAULT else ""
             repeats = 1 if model == ONE_REPEAT else REPEATS
             runs[f"{name}/{model}"] = words(task, typed, band, control, f"protocol.repeats={repeats}")
+    for name, traveller in TRAVELLERS.items():
+        runs[f"saved/{name}"] = words(traveller.task, "refit=true ablation=below_40hz", traveller.words)
+    for people in SUBTYPE_PEOPLE:
+        cohort = ["dataset=table", f"dataset.root='{roots['subtypes'] / str(people)}'", "refit=false"]
+        runs |= {f"subtypes/{people}/{typed}": [*cohort, typed] for typed in SUBTYPE_MODELS.values()}
     return runs | {name: words(TASKS["closed"], typed) for name, typed in WINDOW_SPLITS.items()}

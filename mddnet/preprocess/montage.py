@@ -11,7 +11,7 @@ from mddnet.io.channels import EAR_CHANNELS, template_positions, unrecognised
 from mddnet.io.signal import Signal
 from mddnet.preprocess.electrodes import Span, find_dropouts, find_noisy, interpolation_weights
 from mddnet.preprocess.filters import filter_rows, rate_ratio
-from mddnet.preprocess.reference import ear_pair, reference_electrode, rereference
+from mddnet.preprocess.reference import USUAL_REFERENCES, ear_pair, reference_electrode, rereference
 from mddnet.preprocess.settings import Preprocessing
 from mddnet.preprocess.stretches import MICROVOLT, robust_sd, sample_seconds
 
@@ -158,6 +158,9 @@ def build_montage(signal: Signal, settings: Preprocessing) -> Montage:
         notes.append(
             f"Interpolated {_describe(bad)}, which raises their coherence with their neighbours.{_unknown(signal, bad)}"
         )
+        silent = [name for name in USUAL_REFERENCES if bad.get(name) in ("missing", "flat")]
+        if len(silent) == 1 and not (signal.reference or reference):
+            notes[-1] += f" If {silent[0]} was the recording reference, say so with dataset.reference={silent[0]}."
 
     result = signal.reference or reference
     if asked == "average":

@@ -11,7 +11,7 @@ from mddnet.preprocess.electrodes import interpolation_weights
 from mddnet.preprocess.stretches import robust_sd, sample_seconds
 
 _VERTEX = ("Cz", "FCz", "CPz")
-_USUAL_REFERENCES = (*_VERTEX, "Fz", "Pz")
+USUAL_REFERENCES = (*_VERTEX, "Fz", "Pz")
 # In three real cohorts, `_nearby_amplitude` was below this for 98% of midline references and 4% of dead electrodes.
 _CLEARLY_QUIET = 0.94
 # Muscle and drift belong to single electrodes. Between them, neighbours share most of their signal.
@@ -55,14 +55,14 @@ def reference_electrode(signal: Signal, expected: Sequence[str] = ()) -> str | N
     changes = np.diff(sample[:, :: max(1, round(signal.sfreq / 50))])
     silent = [row for row in usable if not changes[row].any()]
     others = [row for row in usable if row not in silent]
-    absent = [name for name in expected if name in _USUAL_REFERENCES and name not in signal.channels]
+    absent = [name for name in expected if name in USUAL_REFERENCES and name not in signal.channels]
     candidates = [signal.channels[row] for row in silent] or absent
     if len(candidates) != 1 or len(others) < 4:
         return None
     name = candidates[0]
     if name in EAR_CHANNELS:
         return name
-    if name not in _USUAL_REFERENCES:
+    if name not in USUAL_REFERENCES:
         return None
     place = signal.positions[silent] if silent else template_positions([name])
     nearby = _nearby_amplitude(sample[others], signal.sfreq, np.linalg.norm(signal.positions[others] - place, axis=1))

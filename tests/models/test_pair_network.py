@@ -8,12 +8,14 @@ import pytest
 import torch
 from scipy.special import expit
 from sklearn.kernel_ridge import KernelRidge
+from sklearn.metrics import roc_auc_score
 
 from mddnet.cli.config import compose_config
 from mddnet.cohort.sample import Block, Sample, targets_of
 from mddnet.evaluation.metrics import score
 from mddnet.io.channels import STANDARD_19
 from mddnet.models.base import FitContext, make_model
+from mddnet.models.pmswc_cnn.deviations import distances
 from mddnet.models.pmswc_cnn.inputs import PmswcInput
 from mddnet.models.pmswc_cnn.pair_module import calibration
 from mddnet.models.pmswc_cnn.pair_network import PairNetwork, ScalpConvolution, scalp_neighbours
@@ -103,6 +105,42 @@ def test_a_difference_in_power_alone_is_found_and_attributed_to_its_electrode():
     _, findings, predictions = explained(CAP, size=0, power=0.15)
     assert predictions[:5].min() > 0.5 > predictions[5:].max()
     assert findings["attribution_power"].set_index("channel")["attribution"].idxmax() == "Cz"
+
+
+def with_subtypes(n_people, seed, size=0.1):
+    """Half of the cases have more coherence in the planted pairs than controls, and half have less."""
+    more, layout = on_cap(CAP, n_people // 2, seed, size=size)
+    return more + on_cap(CAP, n_people // 2, seed + 50, size=-size)[0], layout
+
+
+@pytest.mark.parametrize("task", ["classification", "regression"])
+def test_an_effect_with_two_signs_is_learnt_attributed_and_saved(task, tmp_path):
+    (samples, layout), new = with_subtypes(60, 0), with_subtypes(80, 1)[0]
+    model, linear = (
+        fitted(samples, *words, task=task, layout=layout) for words in ([], ["model.network=readout_only"])
+    )
+    assert roc_auc_score(targets_of(new), model.predict(new)) > 0.95
+    assert roc_auc_score(targets_of(new), linear.predict(new)) < 0.8
+    pairs = model.explain(new[::4])["attribution_pairs"].nlargest(2, "attribution")
+    assert set(zip(pairs["channel_a"], pairs["channel_b"], strict=True)) == set(PLANTED)
+    model.save(tmp_path)
+    opened = model.settings.build(task, layout)
+    opened.load(tmp_path)
+    np.testing.assert_array_equal(opened.predict(new), model.predict(new))
+
+
+def test_without_subtypes_the_two_sided_path_changes_nothing():
+    samples, layout = on_cap(CAP, 24, 0, size=0.03)
+    default, plain = (fitted(samples, *words, layout=layout) for words in ([], ["model.two_sided=0"]))
+    np.testing.assert_array_equal(default.predict(samples), plain.predict(samples))
+
+
+def test_a_pooled_distance_is_that_of_the_mean_over_neighbouring_pairs():
+    maps, neighbours = torch.randn(1, 1, 8, 8, generator=torch.Generator().manual_seed(0)), scalp_neighbours(CAP)
+    found = distances(maps, neighbours)[0, 1, 0]
+    pairs = sum(maps[0, 0, a, b] for a in neighbours[1, :3] for b in neighbours[5, :3] if a != b) / 9
+    torch.testing.assert_close(found[1, 5], pairs.abs())
+    torch.testing.assert_close(found[2, 2], maps[0, 0].diagonal()[neighbours[2, :3]].mean().abs())
 
 
 def test_calibration_recovers_a_known_slope_and_centre():

@@ -13,7 +13,7 @@ C3 = STANDARD_19.index("C3")
 
 
 def run(signal, **changes):
-    return preprocess(signal, preprocessing(asr_cutoff=None, **changes))
+    return preprocess(signal, preprocessing("li2024", asr_cutoff=None, **changes))
 
 
 def noise(microvolts, seed=0):

@@ -59,7 +59,7 @@ def test_quality_figures_have_known_answers():
     waves = [
         size * np.sin(2 * np.pi * hz * times + rng.uniform(0, 7, (19, 1))) for hz, size in ((10, 9), (40, 3), (50, 4))
     ]
-    quality = preprocess(make_signal(sum(waves) * UV), preprocessing(asr_cutoff=None)).quality
+    quality = preprocess(make_signal(sum(waves) * UV), preprocessing("li2024", asr_cutoff=None)).quality
     assert quality["mains_uv2"] == pytest.approx(4**2 / 2, rel=0.01)
     assert quality["muscle_share"] == pytest.approx(3**2 / (9**2 + 3**2), rel=0.05)
     assert (quality["removed_variance"], quality["rejected_share"]) == (0, 0)

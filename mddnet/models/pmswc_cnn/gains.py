@@ -19,6 +19,8 @@ _INNER_FOLDS = 8
 _LEAST_PEOPLE = 6
 SMOOTH_BINS = 9
 _STANDARD_ERRORS = 2.0
+# In standard errors too. The two-sided path takes any unusual recording for illness, so it needs stronger evidence.
+_ABOVE_CHANCE = 3.0
 
 
 @dataclass(frozen=True)
@@ -62,6 +64,11 @@ def prior_gains(layout: Layout, tilt: float, power_share: float) -> torch.Tensor
         gains[:-1, :, pairs:] = 0
         gains[-1, :, pairs:] = (power_share / (1 - power_share) * pairs / electrodes) ** 0.5
     return gains * torch.tensor(layout["frequencies"], dtype=torch.float32)[:, None] ** (tilt / 2)
+
+
+def _is_clearly_less(errors: np.ndarray, others: np.ndarray, standard_errors: float = _STANDARD_ERRORS) -> bool:
+    savings = others - errors
+    return bool(savings.mean() > standard_errors * savings.std(ddof=1) / len(savings) ** 0.5)
 
 
 @dataclass(frozen=True)
@@ -135,14 +142,23 @@ class StandIn:
     def choose(self, candidates: Sequence[Weighting]) -> tuple[Weighting, np.ndarray | None]:
         """The first candidate, unless another predicts left-out people better by two standard errors.
 
+        A two-sided candidate must beat the winner among the others in that way, and the plain mean by three.
+
         Returns:
             It, and the z-scores that it predicts for left-out people, if there are enough to leave any out.
         """
         if len(self.people) < _LEAST_PEOPLE or self.targets.std() == 0:
             return candidates[0], None
         targets, (means, added) = self.targets.numpy(), self.held_out(candidates)
-        errors = np.square(added + means - targets)
-        savings = errors[0] - errors
-        clear = savings.mean(axis=1) > _STANDARD_ERRORS * savings.std(axis=1, ddof=1) / len(targets) ** 0.5
-        best = int(np.argmax(np.where(clear, savings.mean(axis=1), 0)))
+        errors, best = np.square(added + means - targets), 0
+        for is_two_sided in (False, True):
+            rivals = [
+                number
+                for number, candidate in enumerate(candidates)
+                if bool(candidate.two_sided) == is_two_sided
+                and _is_clearly_less(errors[number], errors[best])
+                # On noise, a second kernel wins merely by shrinking the predictions towards the mean.
+                and (not is_two_sided or _is_clearly_less(errors[number], np.square(means - targets), _ABOVE_CHANCE))
+            ]
+            best = min(rivals, key=lambda number: errors[number].mean(), default=best)
         return candidates[best], added[best] / targets.std()

@@ -122,7 +122,7 @@ class TwoSidedPath(nn.Module):
         self.deviations = Deviations(width, electrodes)
         self.cbam = ScalpCbam(width) if cbam else None
         self.readout = nn.Parameter(torch.zeros(width, electrodes, electrodes))
-        self.register_buffer("share", torch.tensor(share))
+        self.register_buffer("share", torch.tensor(float(share)))
 
     def forward(self, bands: torch.Tensor, neighbours: torch.Tensor) -> torch.Tensor:
         maps = self.deviations(bands, neighbours)
