@@ -65,9 +65,8 @@ def test_a_focal_effect_is_recovered_in_new_people(focal):
 
 def test_without_a_clear_gain_the_first_mapping_is_kept_and_noise_predicts_nothing():
     model, new = fitted(cohort(20, 0, size=0)), cohort(400, 1, size=0)
-    assert (
-        sum(fitted(cohort(20, n, size=0), "trainer.max_epochs=1").mapping == Weighting(0, 0.5) for n in range(8)) >= 6
-    )
+    chosen = [fitted(cohort(20, n, size=0), "trainer.max_epochs=1").mapping for n in range(12)]
+    assert chosen.count(Weighting(0, 0.5)) >= 8 and sum(mapping.two_sided > 0 for mapping in chosen) <= 2
     assert abs(pearsonr(targets_of(new), model.predict(new))[0]) < 0.15
 
 

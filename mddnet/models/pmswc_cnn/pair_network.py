@@ -181,7 +181,8 @@ class PairNetwork(nn.Module):
 
     def add_two_sided_path(self, share: float = 0) -> TwoSidedPath:
         """Its weights are then fitted or loaded."""
-        self.two_sided = TwoSidedPath(*self.readout.shape[:2], cbam=self.cbam is not None, share=share)
+        width, electrodes, _ = self.readout.shape
+        self.two_sided = TwoSidedPath(width, electrodes, self.cbam is not None, share)
         return self.two_sided
 
     @torch.no_grad()
