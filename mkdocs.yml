@@ -29,6 +29,7 @@ nav:
       - audits.md
       - figures.md
       - evaluate.md
+      - sites.md
   - Reference:
       - api.md
       - settings.md

@@ -77,6 +77,9 @@ def test_the_python_snippets_run_in_order(tmp_path, monkeypatch):
     rewrite_table(study, lambda table: table.assign(site=table.groupby("diagnosis").cumcount() % 2))
     (tmp_path / "new").mkdir()
     shutil.copy(next(study.glob("*.edf")), tmp_path / "new" / "visit.edf")
+    (tmp_path / "healthy").mkdir()
+    for file in sorted(study.glob("*.edf"))[:3]:
+        shutil.copy(file, tmp_path / "healthy")
     # As in a script, where a saved model finds the user's network in __main__.
     script = ModuleType("__main__")
     monkeypatch.setitem(sys.modules, "__main__", script)
@@ -88,6 +91,7 @@ def test_the_python_snippets_run_in_order(tmp_path, monkeypatch):
     for run in (script.run, script.cnn, script.mine, script.svm, script.variance, script.from_mne, script.by_site):
         assert run.metrics["n_subjects"] == 8
     assert script.scored["prediction"].between(0, 1).tolist() == [True]
+    assert (script.at_our_site["prediction"] != script.at_our_site["unadapted"]).all()
     assert script.differences["paired"].all()
     assert len(script.shuffled.table("predictions")) == 3 * 2
     assert {"train_loss", "val_loss", "test_auroc"} <= set(script.history)
