@@ -17,7 +17,7 @@ from filelock import FileLock, Timeout
 from pydantic import NonNegativeFloat, NonNegativeInt, PositiveFloat, StringConstraints
 from rich.filesize import decimal
 
-from mddnet.console import progress, say
+from mddnet.console import progress, say, say_seconds
 from mddnet.errors import UserError
 from mddnet.io.tables.sheet import read_sheet
 from mddnet.settings import Settings
@@ -27,6 +27,9 @@ _OFFICIAL_LISTS = Path(__file__).with_name("official")
 _CHUNK_BYTES = 1 << 16
 _PASSING_STATUSES = (408, 425, 429, 500, 502, 503, 504)
 _LONGEST_WAIT_SECONDS = 60
+# How a check for robots answers, and where the same files are served without one.
+_CHALLENGES = (202, 403)
+_OTHER_ADDRESSES = {"https://ndownloader.figshare.com/files": "https://api.figshare.com/v2/file/download"}
 
 
 @dataclass(frozen=True)
@@ -41,11 +44,13 @@ class RemoteFile:
 
 
 class _AttemptError(Exception):
-    """One request failed; ``final`` if another would fare no better."""
+    """One request failed; ``final`` if another would fare no better, and ``outage`` if the server is down for now."""
 
-    def __init__(self, cause: str, final: bool = False, retry_after: float = 0) -> None:
+    def __init__(
+        self, cause: str, final: bool = False, retry_after: float = 0, outage: bool = False, status: int | None = None
+    ) -> None:
         super().__init__(cause)
-        self.final, self.retry_after = final, retry_after
+        self.final, self.retry_after, self.outage, self.status = final, retry_after, outage, status
 
 
 def data_folder(dataset: str) -> Path:
@@ -171,12 +176,13 @@ class Download(Settings):
             )
         say(f"Downloading {len(files)} file(s), {decimal(size)}, from {self.base_url} into {folder}")
         with requests.Session() as session, progress("Downloading (MB)", max(size, 1) / 1e6) as advance:
+            source = self
             for done, file in enumerate(files):
                 try:
-                    self._fetch_one(session, file, folder, lambda count: advance(count / 1e6))
+                    source = source._fetch_one(session, file, folder, lambda count: advance(count / 1e6))
                 except _AttemptError as error:
                     raise UserError(
-                        f"{file.path} could not be downloaded from {self.url(file)}: {error}. "
+                        f"{file.path} could not be downloaded from {source.url(file)}: {error}. "
                         f"{len(files) - done} file(s) remain; running again carries on from here. Or fetch {by_hand} "
                         f"yourself, and put it in {folder} or pass its folder as dataset.root. "
                         "dataset.download.base_url selects a mirror."
@@ -184,8 +190,9 @@ class Download(Settings):
 
     def _fetch_one(
         self, session: requests.Session, file: RemoteFile, folder: Path, advance: Callable[[int], None]
-    ) -> None:
-        partial, failures = _partial(folder, file), 0
+    ) -> "Download":
+        """Return the settings that worked, for the files that follow."""
+        partial, failures, waited = _partial(folder, file), 0, 0.0
         partial.parent.mkdir(parents=True, exist_ok=True)
         furthest = _bytes_held(folder, file)
         while True:
@@ -199,15 +206,24 @@ class Download(Settings):
                 furthest = file.size
                 raise _AttemptError("its checksum is wrong, so it was discarded")
             except _AttemptError as error:
+                if error.status in _CHALLENGES and (other := _OTHER_ADDRESSES.get(self.base_url.rstrip("/"))):
+                    say(f"{self.base_url} does not serve programs just now ({error}). Trying {other}.")
+                    return self.model_copy(update={"base_url": other})._fetch_one(session, file, folder, advance)
                 # A poor connection that gets further each time is worth keeping at.
                 held = _bytes_held(folder, file)
-                failures, furthest = (1 if held > furthest else failures + 1), max(held, furthest)
-                if error.final or failures > self.retries:
+                failures, waited = (1, 0.0) if held > furthest else (failures + 1, waited)
+                furthest, patience = max(held, furthest), self.retries * self.wait_seconds * 60 * error.outage
+                if error.final or (failures > self.retries and waited >= patience):
                     raise
-                time.sleep(min(max(self.wait_seconds * 2 ** (failures - 1), error.retry_after), _LONGEST_WAIT_SECONDS))
+                if failures == self.retries + 1:
+                    say(f"{file.path}: {error}. Trying again for {say_seconds(patience - waited)}; Ctrl-C stops.")
+                wait = min(max(self.wait_seconds * 2 ** (failures - 1), error.retry_after), _LONGEST_WAIT_SECONDS)
+                time.sleep(wait)
+                waited += wait
         (folder / file.path).parent.mkdir(parents=True, exist_ok=True)
         partial.replace(folder / file.path)
         _keep_receipt(folder, file)
+        return self
 
     def _receive(
         self, session: requests.Session, file: RemoteFile, partial: Path, advance: Callable[[int], None]
@@ -229,6 +245,8 @@ class Download(Settings):
                         f"the server answered {status} {response.reason}",
                         final=status not in (202, 206, 416, *_PASSING_STATUSES),
                         retry_after=float(wait) if wait.isdecimal() else 0,
+                        outage=status in _PASSING_STATUSES,
+                        status=status,
                     )
                 with partial.open("ab") as written:
                     for chunk in response.iter_content(_CHUNK_BYTES):
@@ -240,6 +258,7 @@ class Download(Settings):
             raise _AttemptError("the secure connection failed (behind a proxy, set REQUESTS_CA_BUNDLE)") from None
         except requests.RequestException as error:
             cut = isinstance(error, requests.exceptions.ChunkedEncodingError)
-            raise _AttemptError("the connection was cut" if cut else "the server does not answer (offline?)") from None
+            cause = "the connection was cut" if cut else "the server does not answer (offline?)"
+            raise _AttemptError(cause, outage=True) from None
         if held < file.size:
             raise _AttemptError(f"only {held:,} of its {file.size:,} bytes arrived")

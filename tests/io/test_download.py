@@ -3,12 +3,16 @@ import shutil
 import subprocess
 import sys
 from collections import Counter
+from contextlib import nullcontext
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
+import requests
 
 from mddnet.cli.config import compose_config
 from mddnet.errors import UserError
+from mddnet.io import download
 from mddnet.io.download import Download
 from tests.support.cohorts import kept, load, reasons
 from tests.support.file_server import serving, write_file_list
@@ -92,6 +96,35 @@ def test_a_lasting_fault_stops_with_the_way_out(server, fetch, data_dir, fault, 
         fetch()
     assert len(server.requests) == attempts
     assert not list(data_dir.rglob("*.edf"))
+
+
+@pytest.mark.parametrize("answered", [True, False])
+def test_an_outage_is_waited_out_for_minutes_and_announced(server, fetch, monkeypatch, capsys, answered):
+    waits, get = [], requests.Session.get
+
+    def refusing_for_100_seconds(*arguments, **keys):
+        if sum(waits) < 100 or not answered:
+            raise requests.ConnectionError
+        return get(*arguments, **keys)
+
+    monkeypatch.setattr(download, "time", SimpleNamespace(sleep=waits.append))
+    monkeypatch.setattr(requests.Session, "get", refusing_for_100_seconds)
+    with nullcontext() if answered else pytest.raises(UserError, match="does not answer"):
+        assert len(fetch("dataset.download.wait_seconds=1").recordings) == 2
+    assert (100 if answered else 240) <= sum(waits) < 300 and "Trying again for 4 min" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("status", [202, 403])
+def test_a_check_for_robots_sends_the_download_to_the_other_address(server, fetch, monkeypatch, status):
+    server.faults[NAME] = [status] * 20
+    with serving(server.files) as other:
+        monkeypatch.setattr(download, "_OTHER_ADDRESSES", {server.url: other.url})
+        assert len(fetch().recordings) == 2
+    assert (len(server.requests), len(other.requests)) == (1, 2)
+
+
+def test_the_official_mumtaz_address_has_another():
+    assert compose_config(["dataset=mumtaz"])["dataset"]["download"]["base_url"] in download._OTHER_ADDRESSES
 
 
 def test_a_file_damaged_on_disk_is_fetched_again(server, fetch, data_dir):
