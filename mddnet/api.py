@@ -20,7 +20,7 @@ from mddnet.features.base import Extractor, make_extractor
 from mddnet.features.function import FunctionFeature
 from mddnet.models.base import Model
 from mddnet.preprocess.settings import Preprocessing, preprocessing_of
-from mddnet.presets import merged, preprocess_for, preset, training_defaults
+from mddnet.presets import merged, preset, training_defaults
 from mddnet.rounding import alike
 from mddnet.runs import comparing, training
 from mddnet.runs.applying import trusted
@@ -51,6 +51,10 @@ def _section(group: str, given: Any, kind: type, usual: Mapping[str, Any]) -> An
     if not isinstance(given, kind):
         raise UserError(f"The {group} must be a name or one of mddnet's classes for it, and not {given!r:.80}.")
     return given
+
+
+def _name_of(features: Features) -> str | None:
+    return features.name if isinstance(features, Extractor) else features if isinstance(features, str) else None
 
 
 def _steps(config: Mapping[str, Any], cohort: Dataset, features: Any, preprocess: Cleaning) -> dict[str, Any]:
@@ -84,7 +88,7 @@ def training_config(
         cv = SubjectKFold(folds=cv)
     elif hasattr(cv, "split") and not isinstance(cv, str):
         cv = SklearnSplit(cv)
-    config = training_defaults(model if isinstance(model, str) else model.name) | shared_keys()
+    config = training_defaults(model if isinstance(model, str) else model.name, _name_of(features)) | shared_keys()
     if unknown := [key for key in settings if key not in config or key in _NEIGHBOURS]:
         instead = f" Use the argument {_NEIGHBOURS[unknown[0]]}." if unknown[0] in _NEIGHBOURS else ""
         raise UserError(f"{unknown[0]} is not a setting of cross_validate.{instead}")
@@ -120,7 +124,7 @@ def cross_validate(
             (people, values): each person's mean window, flattened.
         cohort: One of `mddnet.datasets`.
         features: A name, one of `mddnet.features`, or a dictionary of changes to the model's own. None is the model's
-            own, which for your models is P-MSWC.
+            own, which for your models is P-MSWC. One such as ``"connectivity"`` brings the preprocessing that it needs.
         preprocess: A name, a `Preprocessing`, or a dictionary of changes to the model's own.
         target: ``"diagnosis"`` for classification, or a score's column for regression.
         cv: One of `mddnet.protocols`, its name, a number of folds, or any scikit-learn splitter. A splitter is shown
@@ -202,29 +206,27 @@ def load_features(
     cohort: Dataset,
     features: Features = "pmswc",
     target: str = "diagnosis",
-    per: Literal["person", "window"] = "person",
+    per: Literal["person", "window"] | None = None,
     preprocess: Cleaning = None,
     cache_dir: Folder = None,
     workers: int | None = None,
 ) -> FeatureSet:
     """A cohort's features as arrays, sorted by subject, for use with any library.
 
-    The arguments are those of `cross_validate`. A name such as ``"connectivity"`` brings the preprocessing that its
-    method needs.
+    The arguments are those of `cross_validate`.
 
     Args:
         per: ``"person"`` gives (people, ...), each one's mean window. ``"window"`` gives (windows, ...), all in memory.
+            None is ``"person"``, except for raw signal, whose mean is no signal.
 
     Examples:
         >>> data = mddnet.load_features(cohort, "covariance")
         >>> data.X.shape[1:]
         (19, 19)
     """
-    if per not in ("person", "window"):
+    if per not in ("person", "window", None):
         raise UserError(f"per={per!r}: use 'person' or 'window'.")
-    config = training_defaults("sklearn")
-    name = features.name if isinstance(features, Extractor) else features
-    config["preprocess"] = preprocess_for(name) if isinstance(name, str) else config["preprocess"]
+    config = training_defaults("sklearn", _name_of(features))
     steps, shared = (
         _steps(config, cohort, features, preprocess),
         Shared.of(shared_keys(cache_dir=cache_dir, workers=workers)),
@@ -238,7 +240,7 @@ def load_features(
     study.check_losses()
     for sentence in cohort_warnings(study.cohort, study.members):
         warn(sentence)
-    return study.feature_set(per)
+    return study.feature_set(per or ("window" if extractor.is_signal else "person"))
 
 
 def load_model(

@@ -3,6 +3,7 @@
 TensorBoard's own writer works in a thread, where a full disk prints a traceback and loses events. This one does not.
 """
 
+import json
 import math
 import time
 from collections.abc import Iterable, Mapping
@@ -13,6 +14,7 @@ from tensorboard.compat.proto.summary_pb2 import Summary
 from tensorboard.plugins.hparams.summary_v2 import hparams_pb
 from tensorboard.summary.writer.record_writer import RecordWriter
 
+from mddnet.presets import text_settings
 from mddnet.storage import naming
 
 
@@ -40,6 +42,15 @@ def log_image(folder: Path, tag: str, png: bytes, width: int, height: int) -> No
     _write(folder, [Summary(value=[Summary.Value(tag=tag, image=image)])], 0)
 
 
-def log_hparams(folder: Path, settings: Mapping[str, bool | float | str], values: Mapping[str, float]) -> None:
+def _column(key: str, value: object) -> tuple[str, float | str]:
+    """TensorBoard cannot sort text beside numbers, and a run does not know what others will give the same key."""
+    is_number = isinstance(value, int | float) and not isinstance(value, bool)
+    if is_number and key not in text_settings():
+        return key, float(str(value))
+    text = f"{value:.12g}" if is_number else value if isinstance(value, str) else json.dumps(value)
+    return key if key in text_settings() else f"{key} (text)", text
+
+
+def log_hparams(folder: Path, settings: Mapping[str, object], values: Mapping[str, float]) -> None:
     """Make a run one row of the HParams view."""
-    _write(folder, [hparams_pb(dict(settings)), _scalars(values)], 0)
+    _write(folder, [hparams_pb(dict(map(_column, settings, settings.values()))), _scalars(values)], 0)

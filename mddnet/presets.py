@@ -1,6 +1,6 @@
 """The defaults in ``conf/``, read without Hydra, so that the command and Python have them from one place."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -42,20 +42,38 @@ def preset(group: str, name: str) -> dict[str, Any]:
     return merged(values, own["model"] if group == "model" else own)
 
 
-def training_defaults(model: str) -> dict[str, Any]:
-    """The whole configuration of ``train.py model=NAME``."""
+def _choices(entries: Iterable[Any]) -> dict[str, str | None]:
+    """Group -> name, from the entries of a ``defaults`` list."""
+    pairs = (pair for entry in entries if isinstance(entry, dict) for pair in entry.items())
+    return {group.removeprefix("override /").partition("@")[0]: name for group, name in pairs}
+
+
+def training_defaults(model: str, features: str | None = None) -> dict[str, Any]:
+    """The whole configuration of ``train.py model=NAME``, with the preprocessing that ``features=NAME`` would bring."""
     config = merged(_file("", "shared"), _file("", "train"))
-    choices: dict[str, str | None] = {}
-    for entry in (*config.pop("defaults"), {"model": model}, *_file("model", model).get("defaults", [])):
-        if isinstance(entry, dict):
-            choices |= {group.removeprefix("override /"): name for group, name in entry.items()}
+    usual, own = _choices(config.pop("defaults")), _choices(_file("model", model).get("defaults", []))
+    features = features or (usual | own)["features"]
+    known = features and (CONF_DIR / "features" / f"{features}.yaml").is_file()
+    choices = (
+        usual | _choices(_file("features", features).get("defaults", []) if known else []) | own | {"model": model}
+    )
     del config["hydra"]
     return config | {group: preset(group, name) for group, name in choices.items() if name and " " not in group}
 
 
-def preprocess_for(features: str) -> dict[str, Any]:
-    """The preprocessing of the first of our models that reads these features, or else the default."""
-    for file in sorted((CONF_DIR / "model").glob("*.yaml")):
-        if (config := training_defaults(file.stem))["features"]["name"] == features:
-            return dict(config["preprocess"])
-    return preset("preprocess", "default")
+@cache
+def text_settings() -> frozenset[str]:
+    """The dotted keys to which some file in ``conf/`` gives a value that is no number."""
+
+    def keys(values: Mapping[str, Any], prefix: str) -> Iterator[str]:
+        for key, value in values.items():
+            if isinstance(value, Mapping):
+                yield from keys(value, f"{prefix}{key}.")
+            elif type(value) not in (int, float):
+                yield prefix + key
+
+    found = {key for name in ("shared", "train") for key in keys(_file("", name), "")}
+    for group in ("dataset", "preprocess", "features", "model", "task", "protocol", "audit", "trainer"):
+        for file in (CONF_DIR / group).glob("*.yaml"):
+            found.update(keys(preset(group, file.stem), f"{group}."))
+    return frozenset(found)

@@ -1,3 +1,6 @@
+defaults: # unless the model or the user names another
+  - override /preprocess@_global_.preprocess: nassehi
+
 name: connectivity
 subjects_dir: null # not used by these features
 measures: [coherence, pli, granger]

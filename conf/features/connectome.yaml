@@ -1,3 +1,6 @@
+defaults: # unless the model or the user names another
+  - override /preprocess@_global_.preprocess: kabbara2022
+
 name: connectome
 subjects_dir: null # the folder that holds fsaverage/; null: MNE's copy, downloaded on first use
 space: source # source: 68 Desikan-Killiany regions; sensor: the electrodes themselves

@@ -1,3 +1,6 @@
+defaults: # unless the model or the user names another
+  - override /preprocess@_global_.preprocess: trambaiolli2020
+
 name: global_coherence
 subjects_dir: null # not used by these features
 bands: # Hz

@@ -25,6 +25,8 @@ class Extractor(Component):
     revision: ClassVar[int] = 1
     # How its windows are moved when a model is adapted to a site.
     centring: ClassVar[Centring] = ADDITIVE
+    # A window is a waveform, so the mean of several is none.
+    is_signal: ClassVar[bool] = False
 
     name: str
     subjects_dir: Path | None

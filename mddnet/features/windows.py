@@ -21,6 +21,7 @@ class Windows(Extractor):
     """
 
     defaults = "features/windows"
+    is_signal = True
     centring = OF_SIGNALS
 
     def extract(self, clean: CleanSignal) -> Iterator[np.ndarray]:

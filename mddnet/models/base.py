@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, ClassVar, Generic, TypeVar
+from typing import Any, ClassVar, Generic, Self, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -78,6 +78,11 @@ class Model(Component):
     @abstractmethod
     def describe(self, account: Account) -> str:
         """What follows "The model was" in a methods paragraph."""
+
+    def suited_to(self, extractor: Extractor) -> Self:
+        """A model that is shown each person's mean window is shown single windows of raw signal."""
+        averages = getattr(self, "per", None) == "person"
+        return self.model_copy(update={"per": "window"}) if averages and extractor.is_signal else self
 
     def check(self, task: Task, extractor: Extractor, trainer: Mapping[str, Any]) -> None:
         """Raise `UserError`, before the long work, if these settings do not go together."""

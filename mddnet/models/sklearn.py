@@ -7,19 +7,26 @@ from typing import Any, Literal, Self
 import numpy as np
 from pydantic import field_validator, model_validator
 from scipy.special import expit
+from sklearn import config_context
 from sklearn.base import clone, is_classifier, is_regressor
+from sklearn.utils.metadata_routing import get_routing_for_object
+from sklearn.utils.validation import has_fit_parameter
 
 from mddnet.cohort.sample import Sample, targets_of
 from mddnet.errors import UnsavableError, UserError
 from mddnet.features.base import Extractor
 from mddnet.features.layout import Layout, natural
+from mddnet.models.averaging import averaging_notes
 from mddnet.models.base import Account, FitContext, FittedModel, Model
 from mddnet.settings import Task
 from mddnet.user_code.references import UserObject, described, instantiate, short_name
-from mddnet.words import listed
+from mddnet.words import counted, listed
 
 _FILE = "estimator.skops"
 _VALUES_AT_ONCE = 10_000_000
+_ROUNDING = 1e-6
+# skops asks about these too, though it rebuilds them from a plain array.
+_PLAIN_DATA = ("numpy.dtype",)
 
 
 class SklearnModel(Model):
@@ -32,7 +39,8 @@ class SklearnModel(Model):
         flatten: True gives it (rows, values). False gives it (rows, ...) in the feature's natural shape, such as
             (rows, channels, channels) for ``"covariance"``.
         per: ``"person"`` makes a row of each person's mean window. ``"window"`` makes one of each window, and
-            averages the predictions over a person's.
+            averages the predictions over a person's. Raw signal always comes as windows. An inner search whose
+            splitter takes ``groups``, such as `StratifiedGroupKFold`, gets each row's person.
         covariates: Columns such as ``"age"`` and ``"sex"`` to append to each flat row; NaN where unknown.
 
     Examples:
@@ -85,7 +93,7 @@ class SklearnModel(Model):
     def imports(self, fitted: Path) -> Sequence[str]:
         from skops.io import get_untrusted_types
 
-        return get_untrusted_types(file=fitted / _FILE)
+        return [name for name in get_untrusted_types(file=fitted / _FILE) if name not in _PLAIN_DATA]
 
     def why_unsavable(self) -> str | None:
         try:
@@ -118,6 +126,19 @@ def _stored(estimator: Any) -> bytes:
     return content
 
 
+def _fit_with_groups(estimator: Any, rows: np.ndarray, targets: np.ndarray, groups: np.ndarray) -> None:
+    """Only routing reaches a splitter inside a pipeline. Not every estimator supports it, so it stays off otherwise."""
+    with config_context(enable_metadata_routing=True):
+        try:
+            routed = get_routing_for_object(estimator).consumes("fit", ["groups"])
+        except (NotImplementedError, AttributeError):
+            routed = set()
+        if routed:
+            estimator.fit(rows, targets, groups=groups)
+            return
+    estimator.fit(rows, targets, **({"groups": groups} if has_fit_parameter(estimator, "groups") else {}))
+
+
 class FittedSklearnModel(FittedModel[SklearnModel]):
     estimator: Any
 
@@ -140,14 +161,38 @@ class FittedSklearnModel(FittedModel[SklearnModel]):
             **{k: context.seed for k, v in keys.items() if k.endswith("random_state") and v is None}
         )
         units = [unit for sample in samples for unit in self._units(sample)]
-        self.estimator.fit(self._rows(units), targets_of(units).astype(int if self.task == "classification" else float))
+        targets = targets_of(units).astype(int if self.task == "classification" else float)
+        groups = np.unique([unit.subject for unit in units], return_inverse=True)[1]
+        _fit_with_groups(self.estimator, self._rows(units), targets, groups)
+        self.notes += averaging_notes(samples) if self.settings.per == "person" else []
+
+    def _ask(self, method: str, rows: np.ndarray, *shapes: tuple[int, ...]) -> np.ndarray:
+        """(rows, outputs). ``shapes`` are those that one row's answer may have; the first is the usual one."""
+        answer = np.asarray(getattr(self.estimator, method)(rows), dtype=float)
+        if answer.shape not in [(len(rows), *shape) for shape in shapes]:
+            raise UserError(
+                f"model.estimator: {short_name(self.estimator)}.{method} gave an array of shape {answer.shape} for "
+                f"{counted(len(rows), 'row')}. It must give {(len(rows), *shapes[0])}."
+            )
+        return answer.reshape(len(rows), -1)
 
     def _predict_rows(self, rows: np.ndarray) -> np.ndarray:
-        if self.task == "classification" and hasattr(self.estimator, "predict_proba"):
-            return np.asarray(self.estimator.predict_proba(rows))[:, -1]
-        if self.task == "classification" and hasattr(self.estimator, "decision_function"):
-            return expit(np.ravel(self.estimator.decision_function(rows)))
-        return np.ravel(self.estimator.predict(rows))
+        if self.task != "classification":
+            return self._ask("predict", rows, (), (1,))[:, 0]
+        if hasattr(self.estimator, "predict_proba"):
+            method, values = "predict_proba", self._ask("predict_proba", rows, (2,), (1,))
+        elif hasattr(self.estimator, "decision_function"):
+            return expit(self._ask("decision_function", rows, (), (1,))[:, 0])
+        else:
+            method, values = "predict", self._ask("predict", rows, (), (1,))
+        if (values < -_ROUNDING).any() or (values > 1 + _ROUNDING).any():
+            raise UserError(
+                f"model.estimator: {short_name(self.estimator)}.{method} gave values from {values.min():.3g} to "
+                f"{values.max():.3g}, and probabilities lie between 0 and 1. Return scores of any other kind from "
+                "decision_function."
+            )
+        case_is_first = list(getattr(self.estimator, "classes_", ())) == [1, 0]
+        return values[:, 0 if case_is_first else -1].clip(0, 1)
 
     def predict(self, samples: Sequence[Sample]) -> np.ndarray:
         owners, units = zip(
@@ -164,7 +209,7 @@ class FittedSklearnModel(FittedModel[SklearnModel]):
         """The caller has checked `SklearnModel.imports` against what the user trusts."""
         from skops.io import load
 
-        self.estimator = load(folder / _FILE, trusted=list(self.settings.imports(folder)))
+        self.estimator = load(folder / _FILE, trusted=[*self.settings.imports(folder), *_PLAIN_DATA])
 
 
 MODEL = SklearnModel

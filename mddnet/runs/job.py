@@ -70,7 +70,9 @@ class TrainJob:
     def of(cls, config: Mapping[str, Any]) -> "TrainJob":
         """Each section is its keys, as the command has them, or the `Component` itself, as Python may."""
         config = upgraded(config)
-        model = model_of(config["model"])
+        given, extractor = model_of(config["model"]), make_extractor(config["features"])
+        if (model := given.suited_to(extractor)) is not given:
+            config["model"] = model
         config["trainer"] |= model.trainer_arguments()
         job = cls(
             shared=Shared.of(config),
@@ -78,7 +80,7 @@ class TrainJob:
             goal=Goal.of(config["task"]),
             dataset=make_dataset(config["dataset"]),
             preprocessing=preprocessing_of(config["preprocess"]),
-            extractor=make_extractor(config["features"]),
+            extractor=extractor,
             model=model,
             placement=model.place(config["trainer"]),
             protocol=make_protocol(config["protocol"]),

@@ -161,6 +161,10 @@ class SavedModel:
         except UserError:
             raise
         except (OSError, ValueError, KeyError, TypeError, RuntimeError, SafetensorError, BadZipFile) as error:
+            if isinstance(error, OSError) and error.filename and folder not in Path(str(error.filename)).parents:
+                raise UserError(
+                    f"The code of the model in {folder} needs a file that it cannot read: {error}"
+                ) from None
             raise _damaged(folder, f"it cannot be read ({type(error).__name__})") from None
 
 

@@ -258,11 +258,7 @@ def _rerun(loop: Loop, store: Path, samples: Sequence[Sample], folds: Sequence[F
 
 
 def _log_run(board: Path, config: Mapping[str, Any], metrics: Mapping[str, Any]) -> None:
-    settings = {
-        key: value if isinstance(value, bool | int | float) else str(value)
-        for key, value in deciding_settings(config).items()
-        if not key.startswith("published")
-    }
+    settings = {key: value for key, value in deciding_settings(config).items() if not key.startswith("published")}
     values = {
         f"{level}/{name}": figures["value"]
         for level in ("subject", "window")

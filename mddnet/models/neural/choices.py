@@ -1,6 +1,7 @@
 """A user's loss, optimiser, callbacks and loggers, from an object, a name or a ``_target_``."""
 
 import inspect
+import re
 from collections.abc import Callable, Mapping
 from copy import deepcopy
 from functools import partial
@@ -10,12 +11,14 @@ from typing import Any
 import torch
 
 from mddnet.errors import UserError
-from mddnet.user_code.references import instantiate, resolve
+from mddnet.user_code.references import instantiate, resolve, short_name
 
 # (outputs, targets), both (examples,) -> one loss for each example, or their mean.
 Loss = Callable[[torch.Tensor, torch.Tensor], torch.Tensor]
 # (parameters, learning rate) -> an optimiser.
 OptimizerFactory = Callable[[Any, float], torch.optim.Optimizer]
+# Given one output an example, cross-entropy raises no error: it takes the batch for the classes.
+_OF_PROBABILITIES = "BCELoss|binary_cross_entropy|CrossEntropyLoss|cross_entropy|NLLLoss|nll_loss"
 
 
 def _named(given: Any, home: ModuleType, key: str) -> Any:
@@ -35,6 +38,11 @@ def loss_of(given: Any) -> Loss | None:
         return None
     found = _named(given, torch.nn, "model.loss")
     loss: Any = found() if inspect.isclass(found) else deepcopy(found)
+    if re.fullmatch(_OF_PROBABILITIES, short_name(loss)):
+        raise UserError(
+            f"model.loss={short_name(loss)} takes probabilities or one output a class, and a network here gives one "
+            "logit. Use BCEWithLogitsLoss, which is the default, and end the network with no sigmoid or softmax."
+        )
     if hasattr(loss, "reduction"):
         loss.reduction = "none"
     return loss

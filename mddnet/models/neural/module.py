@@ -16,6 +16,7 @@ from mddnet.cohort.sample import targets_of
 from mddnet.errors import UserError
 from mddnet.models.neural.choices import loss_of, optimizer_of
 from mddnet.models.neural.data import Batch, SampleDataModule
+from mddnet.models.neural.logits import refuse_probabilities
 from mddnet.presets import preset
 from mddnet.settings import Task
 
@@ -93,6 +94,7 @@ class NetworkModule(LightningModule):
                 f"The network maps {tuple(inputs.shape)} to {shape}, and must give one output an example, as (batch,) "
                 "or (batch, 1). For two classes that is one logit."
             )
+        refuse_probabilities(outputs[0], self.task == "classification")
         return torch.stack([output.reshape(-1) for output in outputs], dim=1)
 
     def forward(self, features: torch.Tensor) -> torch.Tensor:
@@ -129,6 +131,9 @@ class NetworkModule(LightningModule):
 
     def _parameter_groups(self) -> list[dict[str, Any]]:
         return [{"params": list(self.parameters()), "lr": self.learning_rate}]
+
+    def _fit_to_groups(self, optimizer: torch.optim.Optimizer) -> None:
+        """Give a user's optimiser, which holds all parameters alike, what `_parameter_groups` gives ours."""
 
     def _step(self, batch: Batch, stage: int) -> torch.Tensor:
         features, targets, weights = batch
@@ -175,6 +180,7 @@ class NetworkModule(LightningModule):
     def configure_optimizers(self) -> Any:
         if own := optimizer_of(self._choices[1]):
             optimizer = own(self.parameters(), self.learning_rate)
+            self._fit_to_groups(optimizer)
         else:
             fused = not self.trainer.gradient_clip_val  # Lightning cannot clip for a fused one in mixed precision.
             optimizer = torch.optim.AdamW(self._parameter_groups(), weight_decay=self.weight_decay, fused=fused)

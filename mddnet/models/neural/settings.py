@@ -10,7 +10,7 @@ from mddnet.models.base import Account, Model, Placement
 from mddnet.parallel import preload
 from mddnet.presets import preset
 from mddnet.settings import Task
-from mddnet.user_code.references import UserObject, short_name
+from mddnet.user_code.references import UserObject, described, short_name
 from mddnet.words import counted
 
 
@@ -53,6 +53,15 @@ class NeuralModel(Model):
 
         return [one for one in (loss_of(self.loss), optimizer_of(self.optimizer)) if one is not None]
 
+    def _known_rate(self) -> float | None:
+        """A user's own function may ignore ``learning_rate``, and a report cannot import it to find out."""
+        optimizer = described(self.optimizer)
+        keys = optimizer if isinstance(optimizer, dict) else {"_target_": optimizer}
+        if "lr" in keys:
+            return keys["lr"] if isinstance(keys["lr"], int | float) else None
+        name = keys["_target_"]
+        return self.learning_rate if name is None or name.isidentifier() or name.startswith("torch.optim") else None
+
     def describe_training(self, account: Account, bag: int | None) -> str:
         """``bag`` windows are averaged into an example; None stands for all."""
         bag, epochs = 1 if account.on_windows else bag, account.trainer.get("max_epochs")
@@ -60,7 +69,8 @@ class NeuralModel(Model):
             bag, f"means of {bag} of a person's windows"
         )
         length = f" for up to {counted(epochs, 'epoch')}" if epochs and epochs > 0 else ""
-        keys = [f"learning rate {self.learning_rate:g}", f"batch size {self.batch_size}"]
+        rate = self._known_rate()
+        keys = [*([f"learning rate {rate:g}"] if rate else []), f"batch size {self.batch_size}"]
         keys += [
             f"{name} {short_name(one)}" for name, one in (("loss", self.loss), ("optimiser", self.optimizer)) if one
         ]

@@ -26,7 +26,8 @@ from mddnet.models.neural.device import repeatable
 from mddnet.models.neural.module import NetworkModule
 
 # Inside a Slurm job, Lightning would resume from any hpc_ckpt file that it finds in its root folder.
-_DEFAULTS = {"default_root_dir": os.devnull}
+# It would also log only every 50th step, which is all that a small cohort has.
+_DEFAULTS = {"default_root_dir": os.devnull, "log_every_n_steps": 1}
 _FIXED = {"num_sanity_val_steps": 0, "use_distributed_sampler": False}
 _OWN = ("plugins", *_FIXED)
 # Each is off unless the user gives a callback of its kind.

@@ -14,7 +14,9 @@ from mddnet.settings import Task
 
 # Multiples of `learning_rate`. The read-out's is that of plain gradient descent, on inputs of unit length.
 _READOUT_RATE, _BANDS_RATE = 3500, 0.05
-# That rate overshoots at first, and needs this many steps to settle. A shorter training gets a lower one.
+# Without Adam's averaged gradient, descent on such inputs is stable only below a rate of 1.
+_PLAIN_READOUT_RATE = 450
+# The read-out's rate overshoots at first, and needs this many steps to settle. A shorter training gets a lower one.
 _SETTLING_STEPS = 50
 # A z-score's slope where nothing is known, and how far from it a cohort is expected to be.
 _USUAL_SLOPE = {"classification": 3.0, "regression": 1.0}
@@ -109,3 +111,19 @@ class PairModule(NetworkModule):
             {"params": bands, "lr": rate * _BANDS_RATE},
             {"params": [weights for weights in self.parameters() if id(weights) not in own], "lr": rate},
         ]
+
+    def _fit_to_groups(self, optimizer: torch.optim.Optimizer) -> None:
+        """The read-out starts at zero, and at an ordinary learning rate it would stay there."""
+        if isinstance(optimizer, torch.optim.LBFGS):  # It finds its own step, and takes one group only.
+            return
+        readouts, bands, _ = self._parameter_groups()
+        if not isinstance(optimizer, torch.optim.Adam):
+            readouts["lr"] *= _PLAIN_READOUT_RATE / _READOUT_RATE
+        if not isinstance(optimizer.defaults.get("eps"), float):
+            del readouts["eps"]
+        bands["lr"] = optimizer.param_groups[0]["lr"] * _BANDS_RATE
+        moved = {id(weights) for group in (readouts, bands) for weights in group["params"]}
+        for group in optimizer.param_groups:
+            group["params"] = [weights for weights in group["params"] if id(weights) not in moved]
+        optimizer.add_param_group(readouts)
+        optimizer.add_param_group(bands)

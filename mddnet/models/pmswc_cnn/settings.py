@@ -83,12 +83,12 @@ class PmswcCnn(NeuralModel):
         return self.two_sided if self.normalise and self.network in ("pairs", "no_cbam") else (0,)
 
     def check(self, task: Task, extractor: Extractor, trainer: Mapping[str, Any]) -> None:
-        super().check(task, extractor, trainer)
         if self.network != "pooled" and short_name(self.loss).lower().startswith(("bce", "binary_cross")):
             raise UserError(
                 f"model.loss={short_name(self.loss)}: this network learns a z-score, for classes too. "
                 "Use a loss such as HuberLoss, or model=pmswc_cnn_pooled."
             )
+        super().check(task, extractor, trainer)
 
     def build(self, task: Task, layout: Layout) -> FittedModel:
         from mddnet.models.pmswc_cnn.model import FittedPmswcCnn

@@ -29,7 +29,7 @@ class TorchModel(NeuralModel):
         optimizer: A class or function that takes the parameters; or a name in ``torch.optim``.
         max_epochs: By default ``trainer.max_epochs``.
         per: ``"person"`` shows it each person's mean window. ``"window"`` shows it single windows, and averages its
-            predictions over a person's.
+            predictions over a person's. Raw signal always comes as windows.
 
     The other keyword arguments are the keys of ``conf/model/torch.yaml``.
 
