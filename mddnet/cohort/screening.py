@@ -5,31 +5,27 @@ from functools import partial
 from typing import Any
 
 from mddnet.cohort.adapting import common_channels, surveys_by_dataset
+from mddnet.cohort.content import content_of, unchanged
 from mddnet.cohort.roster import Member, by_subject, used
 from mddnet.cohort.survey import SURVEY_VERSION, Survey, detect_mains, duplicate_groups, survey
 from mddnet.cohort.workers import run_cached
 from mddnet.errors import RecordingError
 from mddnet.features.cache import Cache, Content
-from mddnet.io.recordings import READER_VERSION, source_files
+from mddnet.io.recordings import READER_VERSION
 from mddnet.io.source import Source
 from mddnet.preprocess.settings import Preprocessing
 from mddnet.shared import Shared
-from mddnet.storage import digest, file_digest
+from mddnet.storage import digest
 
 # Reading is quick, so starting processes pays only for many files.
 _SURVEYS_WORTH_PROCESSES = 12
 # With `channels: all`, an electrode is kept unless more of a dataset's recordings than this lack it.
 _LACKING_SHARE = 0.2
-_CONTENT_FORMAT = 1
 
 
-def _content(source: Source) -> str:
-    """Runs store it to recognise each other's recordings, so unlike a cache key it must outlast a release."""
-    return digest([_CONTENT_FORMAT, source.identity(), [file_digest(file) for file in source_files(source)]])
-
-
-def _survey(source: Source) -> Content:
-    return survey(source).model_dump(mode="json"), ()
+def _survey(source: Source, content: str) -> Content:
+    with unchanged(source, content):
+        return survey(source).model_dump(mode="json"), ()
 
 
 def take_surveys(members: Sequence[Member], shared: Shared) -> None:
@@ -38,14 +34,14 @@ def take_surveys(members: Sequence[Member], shared: Shared) -> None:
         if member.recording.download_bytes:
             continue
         try:
-            member.content = _content(member.recording.source)
+            member.content = content_of(member.recording.source)
         except RecordingError as error:
             member.fail(error)
         except OSError as error:
             member.fail(f"it cannot be opened ({error.strerror})")
     present = [member for member in used(members) if member.content]
     versions = [READER_VERSION, SURVEY_VERSION]
-    work = [(digest([versions, m.content]), partial(_survey, m.recording.source)) for m in present]
+    work = [(digest([versions, m.content]), partial(_survey, m.recording.source, m.content)) for m in present]
     cache = Cache(shared.cache_dir / "surveys")
     results = run_cached(cache, work, shared.workers, "Reading recordings", _SURVEYS_WORTH_PROCESSES)
     for member, result in zip(present, results, strict=True):
