@@ -4,6 +4,7 @@ import shutil
 
 import pytest
 
+from benchmarks.results.subtypes import write_cohort
 from tests.support.formats import real_eeg, write_copies
 from tests.support.studies import evaluate, train
 
@@ -40,6 +41,15 @@ def test_every_model_finds_its_planted_effect_and_none_in_a_null_cohort(model, t
 
 def test_the_cnn_recovers_the_planted_bdi(tmp_path):
     assert train(tmp_path, "task=regression", "refit=false").metrics["subject"]["pearson"]["value"] > 0.8
+
+
+def test_the_cnn_finds_simulated_subtypes_that_its_linear_part_cannot(tmp_path):
+    write_cohort(tmp_path / "cohort", 80)
+    words = ("dataset=table", f"dataset.root={tmp_path / 'cohort'}", "refit=false")
+    run, linear = train(tmp_path / "cnn", *words), train(tmp_path / "linear", *words, "model.network=readout_only")
+    assert run.metrics["subject"]["auroc"]["value"] > 0.85 > 0.7 > linear.metrics["subject"]["auroc"]["value"]
+    pairs = run.table("findings/attribution_pairs").set_index(["channel_a", "channel_b"])["attribution"]
+    assert pairs.idxmax() == ("F3", "P4")
 
 
 def test_half_of_the_real_people_score_the_other_half(shared_data, tmp_path, capsys):
