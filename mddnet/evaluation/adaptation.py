@@ -22,7 +22,7 @@ FEWEST_CONTROLS = 2
 _CLEAR_T = 2
 _MOST_OUTPUTS = 200
 _CERTAIN = 1e-9
-ENOUGH_SENSITIVITY = 0.8
+ENOUGH_SENSITIVITY = 0.85
 
 
 def is_control(sample: Sample, task: Task) -> bool:

@@ -152,7 +152,7 @@ def test_votes_of_zero_do_not_count_as_infinite_odds():
 
 def test_only_a_threshold_that_misses_many_cases_is_lowered():
     targets, odds = np.repeat([0, 1], 50), np.tile(np.linspace(-2, 2, 50), 2)
-    for effect, lean, expected in ((2, 0, 0), (2, 0.8, 0), (2, -0.8, 0.8), (4, -0.6, 0), (4, -1.5, 0.7)):
+    for effect, lean, expected in ((2, 0, 0), (2, 0.8, 0), (2, -0.8, 0.8), (4, -0.6, 0), (4, -1.5, 0.9)):
         outputs = 1 / (1 + np.exp(-(odds + effect * (targets - 0.5) + lean)))
         assert allowance_for("classification", targets, outputs) == pytest.approx(expected, abs=0.1)
     assert allowance_for("classification", targets, np.full(100, 0.4)) == 0
