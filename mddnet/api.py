@@ -1,6 +1,7 @@
 """The public functions. They build the configuration that the commands would, and start the same jobs."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -16,11 +17,13 @@ from mddnet.evaluation.audits.controlled import describe_control
 from mddnet.evaluation.foreign import checked_facts, checked_predictions
 from mddnet.evaluation.protocols import Protocol, SklearnSplit, SubjectKFold
 from mddnet.evaluation.scorecard import Scorecard
+from mddnet.evaluation.within_sites import left_out_warnings, within_sentence
 from mddnet.features.base import Extractor, make_extractor
 from mddnet.features.function import FunctionFeature
 from mddnet.models.base import Model
 from mddnet.preprocess.settings import Preprocessing, preprocessing_of
 from mddnet.presets import merged, preset, training_defaults
+from mddnet.process_state import left_as_found
 from mddnet.rounding import alike
 from mddnet.runs import comparing, training
 from mddnet.runs.applying import trusted
@@ -105,6 +108,7 @@ def training_config(
     }
 
 
+@left_as_found()
 def cross_validate(
     model: "str | Model | BaseEstimator",
     cohort: Dataset,
@@ -144,6 +148,7 @@ def cross_validate(
     return Run(training.train(training_config(model, cohort, features, preprocess, target, cv, **settings)))
 
 
+@left_as_found()
 def compare(runs: Iterable[Run | str | Path], output_dir: Folder = None, seed: int = 0, overwrite: bool = False) -> Run:
     """Set runs side by side, with paired differences where they tested the same people in the same folds.
 
@@ -175,7 +180,8 @@ def score(
     Args:
         predictions: One row for each person and repeat, with ``subject``, ``target`` and ``prediction``: a probability,
             or a score. ``repeat`` and ``fold`` may be added. They count as cross-validated, and so get wider
-            intervals, unless ``fold`` has one value in one repeat, as for a test set of its own.
+            intervals, unless ``fold`` has one value in one repeat, as for a test set of its own. A run that left
+            sites out adds ``fold_is_site``, so that the AUROC and correlations are taken within each fold.
         task: ``"classification"`` or ``"regression"``.
         minus: Another model's predictions for the same people. The result is then the paired difference.
         control: Facts to hold equal, indexed by subject: within matched pairs for classes, and partialled out for
@@ -184,7 +190,8 @@ def score(
         comparisons: With ``minus``, how many pairs of models you compare in all. The intervals allow for it.
 
     Returns:
-        For each metric its ``value``, ``low`` and ``high``. What is undefined is None.
+        For each metric its ``value``, ``low`` and ``high``. What is undefined is None. One that is taken within sites,
+        and so leaves people out, also has ``n_subjects``.
 
     Examples:
         >>> predictions = mddnet.cross_validate("bandpower", cohort).table("predictions")
@@ -195,6 +202,15 @@ def score(
     first, last = cards[0].targets, cards[-1].targets
     if not first.index.equals(last.index) or not alike(first.to_numpy(), last.to_numpy()):
         raise UserError("minus must have the same subjects, with the same targets. Keep the people whom both have.")
+    # A difference means something only if both sides are scored alike.
+    if (sites := next((card.sites for card in cards if card.sites is not None), None)) is not None:
+        cards = [replace(card, sites=sites) for card in cards]
+        if control is None:
+            for sentence in (
+                within_sentence(cards[0].values),
+                *left_out_warnings(cards[0].estimates(seed), len(first)),
+            ):
+                say(sentence)
     if control is not None:
         facts = checked_facts(control, cards[0].targets.index)
         cards = [card.controlled(facts) for card in cards]
@@ -202,6 +218,7 @@ def score(
     return plain(cards[0].estimates(seed) if minus is None else cards[0].minus(cards[1], seed, comparisons))
 
 
+@left_as_found()
 def load_features(
     cohort: Dataset,
     features: Features = "pmswc",
@@ -243,6 +260,7 @@ def load_features(
     return study.feature_set(per or ("window" if extractor.is_signal else "person"))
 
 
+@left_as_found()
 def load_model(
     path: Run | str | Path,
     trust: Sequence[str] = (),

@@ -16,6 +16,7 @@ from mddnet.datasets.synthetic import Synthetic
 from mddnet.errors import UserError
 from mddnet.evaluation.loop import Loop, predict
 from mddnet.models.base import FittedModel, Fold
+from mddnet.process_state import left_as_found
 from mddnet.runs.job import TrainJob
 from mddnet.settings import Task
 
@@ -26,6 +27,7 @@ _TARGETS = {"classification": "diagnosis", "regression": "bdi"}
 _TOLERANCE: dict[str, Any] = {"rtol": 1e-4, "atol": 1e-4}
 
 
+@left_as_found()
 def check_model(model: Any, features: Features = None, tasks: Sequence[Task] | None = None, **settings: Any) -> None:
     """Fit a model on a small simulated cohort, and raise `AssertionError` if its results could not be believed.
 

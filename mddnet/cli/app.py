@@ -18,6 +18,7 @@ from omegaconf import DictConfig
 
 from mddnet.cli.command import Command, parse_arguments
 from mddnet.cli.config import plain_config
+from mddnet.compiling import give_numba_a_folder
 from mddnet.errors import UserError, is_disk_full
 from mddnet.presets import CONF_DIR
 from mddnet.processes import tune_memory
@@ -113,6 +114,7 @@ def _plainly(job: Job, config: DictConfig) -> object:
 def launch(job: Job, config_name: str, sweep: Callable[[Command, Path], None] | None = None) -> None:
     """Run ``job`` as the command line says. ``sweep`` takes over a multirun, and is given the sweep's folder."""
     tune_memory()
+    give_numba_a_folder()
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A log file on Windows is cp1252, and an id that it cannot spell must not end the run.
         sys.stdout.reconfigure(errors="backslashreplace")

@@ -13,18 +13,23 @@ from mddnet.cli.command import Command
 def _job(config: DictConfig) -> None:
     settings = job_config(config)
     with plain_errors(settings["output_dir"]):
-        from mddnet.runs.folder import RunFolder, say_finished
+        from mddnet.runs.folder import RunFolder
 
         folder = RunFolder(Path(str(settings["output_dir"])).expanduser().absolute())
         if settings["overwrite"] is False and folder.is_finished(settings):
-            say_finished(folder.path)
+            from mddnet.runs.repeating import repeat_finished
+
+            repeat_finished(folder, settings)
             return
 
         from mddnet.parallel import preload, using
         from mddnet.shared import Shared
 
         with using(Shared.of(settings).workers):
-            preload("mddnet.runs.training")
+            # All at once: loky replaces a worker that grows by 300 MB after its first call, as PyTorch would make it.
+            preload(
+                "mddnet.runs.training", *(["mddnet.models.neural.model"] if "optimizer" in settings["model"] else [])
+            )
             from mddnet.runs.training import train
 
             train(settings)

@@ -1,12 +1,16 @@
 """From files to cached features."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass
 from functools import cached_property, partial
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from mddnet.cohort.content import unchanged
 from mddnet.cohort.roster import Member, used
 from mddnet.cohort.workers import run_cached
 from mddnet.errors import RecordingError
@@ -21,13 +25,17 @@ from mddnet.preprocess.settings import Preprocessing
 from mddnet.rounding import alike
 from mddnet.shared import Shared
 from mddnet.storage import digest
+from mddnet.user_code.references import given_objects, short_name
+from mddnet.user_code.running import running
 
 
-def _preprocessed(source: Source, preprocessing: Preprocessing) -> Content:
+def _preprocessed(source: Source, content: str, preprocessing: Preprocessing) -> Content:
     # A warm cache never gets here, and need not wait for MNE's filters to load.
     from mddnet.preprocess.pipeline import preprocess
 
-    return pack(preprocess(preprocessing.read(source), preprocessing))
+    with unchanged(source, content):
+        signal = preprocessing.read(source)
+    return pack(preprocess(signal, preprocessing))
 
 
 @dataclass(frozen=True)
@@ -44,7 +52,7 @@ class Cleaning:
         return digest([self.preprocessing.model_dump(mode="json"), versions])
 
     def clean(self, source: Source, content: str) -> CleanSignal:
-        make = partial(_preprocessed, source, self.preprocessing)
+        make = partial(_preprocessed, source, content, self.preprocessing)
         return unpack(Cache(self.cache_dir / "clean").get_or_make(digest([content, self.identity]), make))
 
 
@@ -60,10 +68,26 @@ class Recipe(Cleaning):
     def make(self, source: Source, content: str) -> Content:
         """One recording's description and chunks of features."""
         if source.kind == "matrix":
-            row, layout = self.extractor.from_matrix(read_matrix(source))
+            with unchanged(source, content):
+                matrix = read_matrix(source)
+            row, layout = self.extractor.from_matrix(matrix)
             return {"windows": 1, "layout": layout, "quality": {}, "notes": []}, [row]
         clean = self.clean(source, content)
-        return {**describe(clean), "layout": self.extractor.layout(clean)}, self.extractor.extract(clean)
+        names, notes = [short_name(one) for one in given_objects(self.extractor)], list(clean.notes)
+        heard = partial(running, f"feature {names[0]}", notes) if names else nullcontext
+
+        def chunks() -> Iterator[np.ndarray]:
+            made = iter(self.extractor.extract(clean))
+            while True:
+                with heard():
+                    if (chunk := next(made, None)) is None:
+                        return
+                yield chunk
+
+        with heard():
+            layout = self.extractor.layout(clean)
+        # The cache stores the description after the last chunk, and so with every warning among its notes.
+        return {**describe(clean), "layout": layout, "notes": notes}, chunks()
 
 
 def describe(clean: CleanSignal) -> dict[str, Any]:
@@ -87,7 +111,8 @@ def extract(members: Sequence[Member], preprocessing: Preprocessing, extractor: 
     """Give each member that is used its features, from the cache where they are in it; or it fails."""
     recipe = Recipe(preprocessing, shared.cache_dir, prepared(extractor, members, shared))
     work = [(recipe.key(m.content), partial(recipe.make, m.recording.source, m.content)) for m in used(members)]
-    attach(used(members), run_cached(Cache(shared.cache_dir / "features"), work, shared.workers, "Making features"))
+    cache, code = Cache(shared.cache_dir / "features"), recipe.extractor.user_code
+    attach(used(members), run_cached(cache, work, shared.workers, "Making features", code=code))
 
 
 def layout_of(member: Member) -> Layout:

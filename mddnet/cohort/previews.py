@@ -7,6 +7,7 @@ from itertools import islice
 import numpy as np
 import pandas as pd
 
+from mddnet.cohort.content import unchanged
 from mddnet.cohort.extraction import Cleaning
 from mddnet.cohort.roster import Member, used
 from mddnet.errors import UserError
@@ -53,7 +54,9 @@ def _traces(cleaning: Cleaning, source: Source, content: str) -> Content:
     from mddnet.preprocess.montage import build_montage
 
     clean = cleaning.clean(source, content)
-    filtered = iter(build_montage(cleaning.preprocessing.read(source), cleaning.preprocessing).stretches)
+    with unchanged(source, content):
+        signal = cleaning.preprocessing.read(source)
+    filtered = iter(build_montage(signal, cleaning.preprocessing).stretches)
     size, pieces = round(_TRACE_SECONDS * clean.sfreq), []
     for after in clean.stretches:
         before = next(one for one in filtered if one.shape == after.shape)  # Those with no clean window are gone.

@@ -86,6 +86,8 @@ class Study:
     def make_features(self) -> None:
         """A recording that fails is left out and named. `check_losses` says whether too many have."""
         screened = roster.used(self.members)
+        if self.extractor.user_code():  # A saved model records the code's digest from before it has kept any state.
+            self.extractor = self.extractor.prepare(self.shared.cache_dir)
         extract(self.members, self.preprocessing, self.extractor, self.shared)
         self.layout = common_layout(self.members)
         self.samples = roster.samples_of(self.members, self.goal)

@@ -2,8 +2,9 @@
 
 import random
 import shutil
+from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import closing, contextmanager, nullcontext
+from contextlib import AbstractContextManager, closing, contextmanager, nullcontext
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
@@ -14,13 +15,18 @@ import pandas as pd
 
 from mddnet.board import log_scalars
 from mddnet.cohort.sample import Sample, targets_of
+from mddnet.console import quiet_libraries
 from mddnet.errors import UserError
 from mddnet.evaluation.meter import Gauge, metered
 from mddnet.evaluation.metrics import score
 from mddnet.models.base import Findings, FitContext, FittedModel, Fold
-from mddnet.parallel import is_importable, side_by_side, using
+from mddnet.parallel import side_by_side, using
+from mddnet.process_state import same_generators
+from mddnet.sending import is_importable
 from mddnet.storage import plain, read_json, write_json
 from mddnet.threads import one_thread
+from mddnet.user_code.references import given_objects, instantiate, short_name
+from mddnet.user_code.running import gist, is_users_warning, running
 
 # Columns by name, as JSON holds them.
 JsonTable = dict[str, list[Any]]
@@ -65,11 +71,19 @@ def _blinded(model: FittedModel, samples: Sequence[Sample]) -> list[Sample]:
     return [sample.knowing(model.settings.named_covariates()).unlabelled() for sample in samples]
 
 
+def _heard(model: FittedModel, callbacks: object = None) -> AbstractContextManager[None]:
+    """If any of the model is the user's own code, its warnings join the model's notes, and its errors name it."""
+    given = given_objects(model.settings)
+    names = ", ".join(short_name(one) for one in given if not isinstance(one, list | tuple))
+    name = f"model={model.settings.name} ({names})" if names else f"model={model.settings.name}"
+    return running(name, model.notes) if given or callbacks else nullcontext()
+
+
 def predict(model: FittedModel, samples: Sequence[Sample]) -> np.ndarray:
     """The model sees no target, no real id, no covariate that was not named, and no order that follows the ids."""
     blinded, predictions = _blinded(model, samples), np.empty(len(samples))
     order = np.argsort([sample.subject for sample in blinded], kind="stable")
-    with one_thread():
+    with one_thread(), _heard(model):
         predictions[order] = model.predict([blinded[n] for n in order])
     if not np.isfinite(predictions).all():
         raise UserError(
@@ -155,7 +169,8 @@ class Loop:
             if refit and is_importable(self.new_model):
                 calls.append(partial(_refit, meter.gauges[-1]))
             made: dict[int, Any] = {}
-            with closing(side_by_side(calls, self, samples, refit, description=description)) as finished:
+            finished = side_by_side(calls, self, samples, refit, description=description, code=self.user_code)
+            with closing(finished):
 
                 def wait_for(numbers: range) -> None:
                     while any(number not in made for number in numbers):
@@ -172,6 +187,12 @@ class Loop:
                 next(finished, None)  # A generator that is closed before its end takes its workers with it.
         fresh = iter(made[position] for position in range(len(missing)))
         return _joined_folds([result or next(fresh) for result in results], made.get(-1))
+
+    def user_code(self) -> list[object]:
+        """The user's own objects that a fit runs."""
+        model, callbacks = self.new_model(), instantiate(self.trainer.get("callbacks") or [], "trainer.callbacks")
+        kinds = [kind for kind in (type(model), type(model.settings)) if not kind.__module__.startswith("mddnet.")]
+        return [*model.settings.user_code(), *kinds, *(callbacks if isinstance(callbacks, list) else [callbacks])]
 
     def context(self, fold: Fold | None) -> FitContext:
         """For a fold, or for the refit."""
@@ -227,15 +248,10 @@ class Loop:
 @contextmanager
 def _alike_anywhere(seed: int) -> Iterator[None]:
     """Enter it once the model's libraries are loaded. A user's code may draw from the global generators."""
-    states = random.getstate(), np.random.get_state()  # noqa: NPY002
-    random.seed(seed)
-    np.random.seed(seed)  # noqa: NPY002
-    try:
-        with one_thread():
-            yield
-    finally:
-        random.setstate(states[0])
-        np.random.set_state(states[1])  # noqa: NPY002
+    with same_generators(), one_thread():
+        random.seed(seed)
+        np.random.seed(seed)  # noqa: NPY002
+        yield
 
 
 def _fold(
@@ -259,28 +275,37 @@ def _refit(gauge: Gauge, loop: Loop, _: object, everyone: Sequence[Sample]) -> F
 def _fit(model: FittedModel, samples: Sequence[Sample], context: FitContext, gauge: Gauge | None) -> None:
     def after_epoch(epoch: int, share: float) -> None:
         if context.after_epoch:
-            context.after_epoch(epoch, share)
+            with quiet_libraries():  # What scoring warns of is not the user's doing.
+                context.after_epoch(epoch, share)
         if gauge:
             gauge(share)
 
     if context.log_dir:  # An interrupted fit would otherwise show twice.
         shutil.rmtree(context.log_dir, ignore_errors=True)
     shown_samples = [sample.knowing(model.settings.named_covariates()) for sample in samples]
-    model.fit(shown_samples, replace(context, after_epoch=after_epoch))
+    with _heard(model, context.trainer.get("callbacks")):
+        model.fit(shown_samples, replace(context, after_epoch=after_epoch))
+
+
+def _joined_notes(folds: Sequence[Sequence[str]], refit: Sequence[str]) -> list[str]:
+    """Each note once, in the words of the first fold that has it."""
+    first = {gist(note): note for notes in reversed(folds) for note in notes}
+    counts = Counter(kind for notes in folds for kind in set(map(gist, notes)))
+    joined = [
+        note if counts[kind] == len(folds) else f"In {counts[kind]} of {len(folds)} folds: {note}"
+        for kind, note in sorted(first.items())
+    ]
+    return joined + [f"In the refit: {note}" for note in refit if is_users_warning(note) and gist(note) not in first]
 
 
 def _joined_folds(results: Sequence[FoldResult], refitted: FittedModel | None) -> Outcome:
     names = dict.fromkeys(name for result in results for name in result.findings)
-    notes = pd.Series([note for result in results for note in set(result.notes)], dtype=str).value_counts()
     return Outcome(
         predictions=_joined([result.predictions for result in results]),
         windows=_joined([result.windows for result in results]),
         history=_joined([result.history for result in results]),
         findings={name: _joined([r.findings[name] for r in results if name in r.findings]) for name in names},
-        notes=[
-            str(note) if count == len(results) else f"In {count} of {len(results)} folds: {note}"
-            for note, count in notes.sort_index().items()
-        ],
+        notes=_joined_notes([result.notes for result in results], refitted.notes if refitted else []),
         refitted=refitted,
     )
 

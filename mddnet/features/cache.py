@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from filelock import FileLock, Timeout
 
+from mddnet.locks import LockedError, locked
 from mddnet.storage import PARTIAL_SUFFIX, atomic, digest, plain, read_json, write_json
 
 # A description, and the chunks (rows, ...) of the array that goes with it; there may be none.
@@ -72,24 +72,25 @@ class Cache:
 
     def get_or_make(self, key: str, make: Callable[[], Content]) -> Entry:
         """Of several processes that want one entry, one makes it and the others wait."""
-        with self._lock(key, timeout=-1):
-            return self.get(key) or self._write(key, *make())
+        return self._get_or_make(key, make, wait=True)
 
     def make_if_free(self, key: str, make: Callable[[], Content]) -> Entry | None:
         """`get_or_make`, but None at once if another process is making the entry."""
         try:
-            with self._lock(key, timeout=0):
-                return self.get(key) or self._write(key, *make())
-        except Timeout:
+            return self._get_or_make(key, make, wait=False)
+        except LockedError:
             return None
 
-    def _lock(self, key: str, timeout: float) -> FileLock:
-        self.folder.mkdir(parents=True, exist_ok=True)
-        return FileLock(self.folder / f"{key}.lock", timeout=timeout)
+    def _get_or_make(self, key: str, make: Callable[[], Content], wait: bool) -> Entry:
+        with locked(self.folder / f"{key}.lock", "making the same cache entry", wait, needed=False) as alone:
+            if entry := self.get(key):
+                return entry
+            if alone:  # Without a lock, an unfinished file may be one that another process is writing.
+                for abandoned in self.folder.glob(f".{key}.*{PARTIAL_SUFFIX}"):
+                    abandoned.unlink(missing_ok=True)
+            return self._write(key, *make())
 
     def _write(self, key: str, description: dict[str, Any], chunks: Iterable[np.ndarray]) -> Entry:
-        for abandoned in self.folder.glob(f".{key}.*{PARTIAL_SUFFIX}"):
-            abandoned.unlink(missing_ok=True)
         array, n_rows, checksum = None, 0, 0
         with atomic(self.folder / f"{key}.bin") as partial, partial.open("wb") as file:
             for chunk in chunks:

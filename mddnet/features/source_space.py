@@ -5,7 +5,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
 import numpy as np
-from filelock import FileLock
 from pydantic import Field, PositiveFloat
 from safetensors import SafetensorError
 from safetensors.numpy import load, save
@@ -13,6 +12,7 @@ from safetensors.numpy import load, save
 from mddnet.errors import UserError
 from mddnet.features.atlas import REGIONS
 from mddnet.features.template import SUBJECT, TRANSFORM, template_digest
+from mddnet.locks import locked
 from mddnet.settings import Settings
 from mddnet.storage import atomic, digest
 
@@ -87,8 +87,7 @@ def cached_inverse(
     path = cache_dir / "inverse" / f"{key}.safetensors"
     if (inverse := _read(path)) is not None:
         return inverse
-    path.parent.mkdir(parents=True, exist_ok=True)
-    with FileLock(path.with_suffix(".lock")):
+    with locked(path.with_suffix(".lock"), "building the same head model", needed=False):
         if (inverse := _read(path)) is not None:
             return inverse
         try:
@@ -96,7 +95,7 @@ def cached_inverse(
         except (OSError, ValueError, RuntimeError, KeyError) as error:
             raise UserError(
                 f"No head model could be built from {subjects_dir / SUBJECT} ({type(error).__name__}: {error}). "
-                "Replace the template if it is damaged, or try features.head.bem_ico=4 or features.space=sensor."
+                "Replace the template if it is damaged. Or try features.head.bem_ico=4 or features.space=sensor."
             ) from None
         with atomic(path) as partial:
             # The matrix is stored under its own checksum, which shows a damaged entry.

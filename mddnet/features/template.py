@@ -3,10 +3,9 @@
 from pathlib import Path
 from zipfile import BadZipFile
 
-from filelock import FileLock
-
 from mddnet.console import say
 from mddnet.errors import UserError
+from mddnet.locks import locked
 from mddnet.storage import digest, file_digest
 
 SUBJECT = "fsaverage"
@@ -47,11 +46,11 @@ def _fetch(cache_dir: Path) -> Path:
     cache_dir.mkdir(parents=True, exist_ok=True)
     try:
         # The jobs of a sweep would otherwise unpack it over each other.
-        with FileLock(cache_dir / "fsaverage.lock"):
+        with locked(cache_dir / "fsaverage.lock", "downloading the template head"):
             return Path(mne.datasets.fetch_fsaverage(verbose="error")).parent
     except (OSError, ValueError, RuntimeError, BadZipFile) as error:
         raise UserError(
             f"The fsaverage template head could not be downloaded ({type(error).__name__}: {error}). Run "
             "mne.datasets.fetch_fsaverage() on a machine that is online, copy the fsaverage folder here and pass "
-            "features.subjects_dir=ITS_PARENT; or do without it: features.space=sensor."
+            "features.subjects_dir=ITS_PARENT. Or do without it: features.space=sensor."
         ) from None

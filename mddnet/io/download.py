@@ -4,8 +4,8 @@ import hashlib
 import os
 import shutil
 import time
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 from typing import Annotated
@@ -13,13 +13,13 @@ from urllib.parse import quote
 
 import platformdirs
 import requests
-from filelock import FileLock, Timeout
 from pydantic import NonNegativeFloat, NonNegativeInt, PositiveFloat, StringConstraints
 from rich.filesize import decimal
 
 from mddnet.console import progress, say, say_seconds
 from mddnet.errors import UserError
 from mddnet.io.tables.sheet import read_sheet
+from mddnet.locks import locked
 from mddnet.settings import Settings
 from mddnet.storage import write_text
 
@@ -103,21 +103,6 @@ def _bytes_held(folder: Path, file: RemoteFile) -> int:
     return min(partial.stat().st_size, file.size) if partial.is_file() else 0
 
 
-@contextmanager
-def _locked(folder: Path) -> Iterator[None]:
-    folder.mkdir(parents=True, exist_ok=True)
-    lock = FileLock(folder / ".lock")
-    try:
-        lock.acquire(timeout=0)
-    except Timeout:
-        say(f"Waiting for another run that is downloading into {folder}")
-        lock.acquire()
-    try:
-        yield
-    finally:
-        lock.release()
-
-
 class Download(Settings):
     """The ``download`` keys of a dataset's YAML."""
 
@@ -158,7 +143,7 @@ class Download(Settings):
         try:
             if all(is_whole(folder, file) for file in files):
                 return
-            with _locked(folder):
+            with locked(folder / ".lock", f"downloading into {folder}"):
                 if needed := [file for file in files if not is_whole(folder, file)]:
                     self._fetch_all(needed, folder, by_hand)
         except OSError as error:

@@ -27,11 +27,12 @@ def evaluate(config: Mapping[str, Any]) -> Path:
     from mddnet.runs.comparing import compare
     from mddnet.runs.external import validate
     from mddnet.runs.scoring import score_recordings
+    from mddnet.user_code.references import searching_here
 
     keys = [key for key, value in config["reading"].items() if value]
     if "dataset" in given and keys and not adapt.get("recordings"):
         warn(f"reading.{keys[0]} is for recordings=, and is ignored. Use the dataset's own key, dataset.{keys[0]}.")
     if "recordings" in given and config["task"]["target"]:
         warn("task.target is for dataset=, and is ignored. Predictions are on the scale that the model learnt.")
-    with quiet_libraries():
+    with quiet_libraries(), searching_here():
         return {"compare": compare, "dataset": validate, "recordings": score_recordings}[given[-1]](config)

@@ -4,18 +4,18 @@ import json
 import platform
 import shutil
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
 import yaml
-from filelock import FileLock, Timeout
 
 from mddnet import __version__
 from mddnet.console import say
 from mddnet.errors import UserError
+from mddnet.locks import LockedError, locked
 from mddnet.migration import comparable, upgraded
 from mddnet.rounding import alike
 from mddnet.storage import PARTIAL_SUFFIX, digest, plain, read_json, write_json, write_text
@@ -27,7 +27,7 @@ _LIBRARIES = ("numpy", "scipy", "pandas", "mne", "mne-denoise", "ssqueezepy", "s
 _OWN_FILES = (
     *("config.yaml", "cohort.csv", "splits.csv", "predictions.csv", "window_predictions.csv", "validation.csv"),
     *("history.csv", "runs.csv", "differences.csv", "metrics.json", "audits.json", "report.html"),
-    "unadapted_predictions.csv",
+    *("unadapted_predictions.csv", "data_digests.json"),
 )
 _OWN_FOLDERS = ("model", "tensorboard", "findings", "figures", ".resume")
 _KEYS_NAMED = 4
@@ -69,18 +69,16 @@ def say_finished(folder: Path) -> Path:
 @contextmanager
 def held(folder: Path) -> Iterator[None]:
     """Be the only writer of a folder. The system frees the lock of a killed process."""
-    folder.mkdir(parents=True, exist_ok=True)
-    lock = FileLock(folder / ".lock", timeout=0)
-    try:
-        lock.acquire()
-    except Timeout:
-        raise UserError(f"Another run is writing to {folder}. Wait, or choose another output_dir.") from None
-    try:
-        yield
-    finally:
-        with suppress(OSError):
-            (folder / ".lock").unlink()
-        lock.release()
+    with ExitStack() as stack:
+        try:
+            stack.enter_context(locked(folder / ".lock", f"writing to {folder}", wait=False))
+        except LockedError:
+            raise UserError(f"Another run is writing to {folder}. Wait, or choose another output_dir.") from None
+        try:
+            yield
+        finally:
+            with suppress(OSError):
+                (folder / ".lock").unlink()
 
 
 @dataclass(frozen=True)
@@ -196,7 +194,11 @@ class RunFolder:
         keys.sort(key=lambda key: (key != "model.name", not key.endswith(".name"), key not in old or key not in new))
         changed = [f"{key}={_as_typed(old[key])}" if key in old else f"no {key}" for key in keys]
         more = f" and {len(changed) - _KEYS_NAMED} more" if len(changed) > _KEYS_NAMED else ""
-        return f" with other settings ({', '.join(changed[:_KEYS_NAMED])}{more})" if changed else " of other inputs"
+        return (
+            f" with other settings ({', '.join(changed[:_KEYS_NAMED])}{more})"
+            if changed
+            else " of other inputs: the model or the data have changed"
+        )
 
     def _clear(self, keep: tuple[str, ...]) -> None:
         """Remove mddnet's own files, and nothing that the user put here."""

@@ -20,7 +20,7 @@ from mddnet.datasets.account.events import plain_words, without_codes
 from mddnet.datasets.account.sidecars import SidecarFinder
 from mddnet.datasets.base import ChannelMap, Recording
 from mddnet.datasets.connectomes import Connectomes
-from mddnet.datasets.participants.settings import Labels, Words
+from mddnet.datasets.participants.settings import Labels, StreamName, Words
 from mddnet.errors import UserError
 from mddnet.evaluation.adaptation import FEWEST_CONTROLS
 from mddnet.evaluation.audits.cleaning import cleaning_outliers
@@ -31,6 +31,7 @@ from mddnet.io.recordings import find_recordings
 from mddnet.io.source import Source
 from mddnet.migration import upgraded
 from mddnet.presets import preset
+from mddnet.process_state import left_as_found
 from mddnet.runs.adapt_settings import AdaptSettings
 from mddnet.runs.adapting import adaptation_record, adaptation_warnings, adapted, check_adaptable
 from mddnet.runs.applying import (
@@ -53,7 +54,7 @@ if TYPE_CHECKING:
     from mne.io import BaseRaw
 
 _ROWS_SHOWN = 40
-_READING_KEYS = re.compile(r"dataset\.(channel_map|channel_names|sfreq|prefer|unit|reference)")
+_READING_KEYS = re.compile(r"dataset\.(channel_map|channel_names|sfreq|stream|prefer|unit|reference)")
 
 
 class Reading(Settings):
@@ -63,6 +64,7 @@ class Reading(Settings):
     mains: PositiveFloat | None
     sfreq: PositiveFloat | None
     channel_names: Words
+    stream: StreamName = None
     prefer: Literal["file", "sidecar"] | None
 
 
@@ -87,7 +89,7 @@ def _members(
 ) -> tuple[list[roster.Member], list[str]]:
     """One for each file, over the seconds of the model's own condition where the file marks it; and warnings."""
     labels = Labels.parse(saved.event_words, "labels")
-    finder, accounts = SidecarFinder(), Accounts(labels, reading.prefer)
+    finder, accounts = SidecarFinder(), Accounts(labels, reading.prefer, has_label_keys=False)
     described = [finder.described(path.absolute()) for _, path in files]
     accounts.learn_codes(described)
     wanted = "both" if len(saved.conditions) > 1 else next(iter(saved.conditions), "closed")
@@ -101,6 +103,7 @@ def _members(
             kind="matrix" if saved.on_matrices and file.path.suffix.lower() in Connectomes.suffixes else "eeg",
             labels=reading.channel_names,
             sfreq=reading.sfreq,
+            stream=reading.stream,
         )
         mains, fault = reading.mains, None
         try:
@@ -143,7 +146,7 @@ def _make_features(members: Sequence[roster.Member], saved: SavedModel, shared: 
     for mains, group in by_mains.items():
         make_features(group, saved, mains, shared)
     for member in members:
-        member.reason = member.reason and _READING_KEYS.sub(r"reading.\1", member.reason)
+        member.reword(lambda message: _READING_KEYS.sub(r"reading.\1", message))
 
 
 def _sample(member: roster.Member) -> Sample:
@@ -226,6 +229,7 @@ class TrainedModel:
         self._saved, self._shared = saved, shared
         self.task, self.target = saved.goal.name, saved.goal.target
 
+    @left_as_found()
     def predict(
         self, recordings: "Iterable[BaseRaw | str | Path] | BaseRaw | str | Path", **reading: Any
     ) -> pd.DataFrame:
@@ -247,6 +251,7 @@ class TrainedModel:
             warn(sentence)
         return table
 
+    @left_as_found()
     def adapt(self, recordings: "Iterable[BaseRaw | str | Path] | str | Path", **reading: Any) -> "TrainedModel":
         """Adapt the model to a site with recordings of about ten healthy people from it, one recording each.
 
@@ -270,6 +275,7 @@ class TrainedModel:
             warn(sentence)
         return TrainedModel(saved, self._shared)
 
+    @left_as_found()
     def save(self, folder: str | Path) -> Path:
         """Write the model into a new or empty folder, which `load_model` and ``evaluate.py run=`` then open."""
         folder = Path(folder).expanduser()

@@ -10,16 +10,20 @@ from rich import box
 from rich.table import Table
 
 from mddnet.classes import Classes
+from mddnet.cohort.conditions import one_condition_warnings
 from mddnet.cohort.roster import Member, by_subject, used
+from mddnet.cohort.signal_faults import fault_warnings
 from mddnet.console import console, say, warn
 from mddnet.datasets.base import Cohort
+from mddnet.evaluation.within_sites import within_sentence
 from mddnet.storage import read_json
+from mddnet.user_code.running import gist, is_users_warning
 
 _NOTES_SHOWN = 4
 
 
 def cohort_warnings(cohort: Cohort, members: Sequence[Member], most_notes: int = _NOTES_SHOWN) -> list[str]:
-    warnings = list(cohort.warnings)
+    warnings = [*cohort.warnings, *one_condition_warnings(members)]
     if any(about.simulated for about in cohort.about):
         warnings.append("This cohort is simulated. Its figures test the software, and say nothing about depression.")
     failed = by_subject([member for member in members if member.failed])
@@ -29,12 +33,15 @@ def cohort_warnings(cohort: Cohort, members: Sequence[Member], most_notes: int =
 
 
 def note_warnings(members: Sequence[Member], most: int = _NOTES_SHOWN) -> list[str]:
-    """The most frequent of the notes that reading and preprocessing made."""
-    notes = Counter(note for member in used(members) for note in member.notes)
-    warnings = [f"In {n} of {len(used(members))} recordings: {note}" for note, n in notes.most_common(most)]
-    if len(notes) > most:
-        warnings.append(f"cohort.csv has {len(notes) - most} more notes on single recordings.")
-    return warnings
+    """Every fault of the signal, and the most frequent of the notes that reading and preprocessing made."""
+    first = {gist(note): note for member in used(members)[::-1] for note in member.notes}
+    notes = Counter(first[gist(note)] for member in used(members) for note in member.notes)
+    users = [(note, notes.pop(note)) for note in list(notes) if is_users_warning(note)]
+    shown = [*users[:most], *notes.most_common(most)]
+    warnings = [f"In {n} of {len(used(members))} recordings: {note}" for note, n in shown]
+    if more := len(users) + len(notes) - len(shown):
+        warnings.append(f"cohort.csv has {more} more notes on single recordings.")
+    return [*fault_warnings(members), *warnings]
 
 
 def describe_cohort(members: Sequence[Member], classes: Classes) -> str:
@@ -81,9 +88,13 @@ def _print_metrics(metrics: Mapping[str, Any]) -> None:
     if unadapted := metrics.get("unadapted"):
         header[1:2], scope = ["unadapted", "adapted"], scope.replace("training set", "training or adaptation")
         rows = [[name, figure(unadapted[name]["value"]), *rest] for name, *rest in rows]
+    if any("n_subjects" in values for values in metrics[level].values()):
+        header.append("people")
+        for row, values in zip(rows, metrics[level].values(), strict=True):
+            row.append(str(values.get("n_subjects", metrics["n_subjects"])))
     print_table(f"{metrics['n_subjects']} people, {scope}", header, rows)
     if metrics.get("within_folds"):
-        say("People are compared only with others of their own left-out group.")
+        say(within_sentence(metrics[level]))
     if best := metrics.get("best_epoch"):
         shown = ", ".join(f"{name} {figure(best[name])}" for name in ("accuracy", "mae") if name in best)
         say(f"The table is for the last epoch. The paper's convention, the best on the test windows: {shown}.")

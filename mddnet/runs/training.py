@@ -1,6 +1,7 @@
 """A training run, from its settings to its finished folder."""
 
 import shutil
+import time
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, replace
 from functools import partial
@@ -24,12 +25,15 @@ from mddnet.evaluation.sites import INNER_FOLDS, SiteCentring
 from mddnet.evaluation.splits import check_folds
 from mddnet.evaluation.statistics import group_statistics
 from mddnet.evaluation.validation import validation_scores
+from mddnet.evaluation.within_sites import FOLD_IS_SITE
 from mddnet.models.base import FitContext, FittedModel, Fold
 from mddnet.parallel import using
+from mddnet.runs.data_digests import DataDigests
 from mddnet.runs.dry_run import dry_run
-from mddnet.runs.folder import RunFolder, deciding_settings, say_finished
+from mddnet.runs.folder import RunFolder, deciding_settings
 from mddnet.runs.home import home_of
 from mddnet.runs.job import TrainJob, ignored_keys
+from mddnet.runs.repeating import repeat_finished
 from mddnet.runs.results import (
     best_epoch,
     check_audit_names,
@@ -42,24 +46,26 @@ from mddnet.runs.saved_model import SavedModel, step_versions
 from mddnet.runs.summary import cohort_warnings, describe_cohort, print_result
 from mddnet.shared import Shared
 from mddnet.storage import digest, write_csv
-from mddnet.user_code.references import described
+from mddnet.user_code.references import described, searching_here
+from mddnet.user_code.running import is_users_warning
 
 _NOT_SAVED = "The model cannot be saved: {}. Cross-validation is not affected."
 
 
 def train(config: Mapping[str, Any]) -> Path:
     """Run, resume or recognise as finished the run that ``config`` describes, and return its folder."""
-    with quiet_libraries(), using(Shared.of(config).workers):
+    with quiet_libraries(), searching_here(), using(Shared.of(config).workers):
         job = TrainJob.of(config)
         folder, overwrite, is_dry = RunFolder(job.shared.output_dir), job.shared.overwrite, job.switches.dry_run
         if not overwrite and folder.is_finished(job.settings):
-            return say_finished(folder.path)
+            return repeat_finished(folder, config)
         if not is_dry:
             folder.check_may_write("train", job.settings, overwrite)
         unsavable = job.why_unsavable() if job.switches.refit else None
         cautions = [*_cautions(job), *([_NOT_SAVED.format(unsavable)] if unsavable else [])]
         for sentence in cautions:
             warn(sentence)
+        started_ns = time.time_ns()
         study = Study.screen(job.dataset, job.goal, job.preprocessing, job.extractor, job.shared, is_dry)
         check_audit_names(job.audit, study.members, study.cohort.classes, study.preprocessing)
         if is_dry:
@@ -70,7 +76,11 @@ def train(config: Mapping[str, Any]) -> Path:
         say(f"{job.dataset.name}: {describe_cohort(study.members, study.cohort.classes)}")
         if overwrite and folder.record():
             study.rehearse()  # Settings that cannot work must not cost the old run.
+        data = DataDigests.of_screened(study.members, job.settings, started_ns)
+        if not overwrite and (earlier := DataDigests.read(folder.path)) and (changes := earlier.changes_in(data)):
+            warn(f"The data have changed since this run was interrupted ({changes}). It uses them as they are now.")
         with folder.writing("train", job.settings, overwrite) as record:
+            data.write(folder.path)
             record |= {**roster.screened(study.members), "choices": [*study.choices, *cautions]}
             record["device"] = job.placement.device
             write_csv(folder.path / "splits.csv", splits)
@@ -156,7 +166,7 @@ def _evaluate(job: TrainJob, study: Study, splits: pd.DataFrame, folder: RunFold
             *outcome.notes,
             *unsaved,
         ],
-        "notes": [note for note in model.notes if note not in outcome.notes],
+        "notes": [note for note in model.notes if note not in outcome.notes and not is_users_warning(note)],
         "about": [asdict(about) for about in study.cohort.about],
         "classes": asdict(study.cohort.classes),
         "on_matrices": _on_matrices(study),
@@ -203,7 +213,9 @@ def _write_predictions(
     protocol, seed = job.protocol, job.shared.seed
     if protocol.holds_people_out:
         predictions = outcome.predictions.sort_values(["repeat", "subject"], ignore_index=True)
-        card = Scorecard.of(job.goal.name, predictions, protocol.folds_are_sites)
+        if protocol.folds_are_sites:
+            predictions[FOLD_IS_SITE] = True
+        card = Scorecard.of(job.goal.name, predictions)
         metrics = metrics_of(job.goal, protocol.name, card, outcome.windows, seed)
     else:
         keys = ["subject", "repeat", "fold", "target"]

@@ -9,7 +9,7 @@ import inspect
 import sys
 import sysconfig
 import uuid
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from functools import cache, partial
 from importlib import import_module
@@ -23,7 +23,7 @@ from typing import Any
 import numpy as np
 
 _INSTALLED = tuple(sysconfig.get_path(name) for name in ("stdlib", "platstdlib", "purelib", "platlib"))
-_APPENDING = ("append", "extend", "add")
+_NEVER_EDITED = {"lightning", "numba", "numpy", "scipy", "sklearn", *sys.stdlib_module_names}
 _PRIMITIVES = (type(None), bool, int, float, complex, str, bytes, range, slice, type(Ellipsis), Path, np.dtype)
 # What Python and other libraries leave in a class as it is used.
 _BOOKKEEPING = ("_abc_impl", "_sklearn_auto_wrap_output_keys")
@@ -64,17 +64,6 @@ def _library_version(package: str) -> str | None:
     return str(own or [version(name) for name in sorted(_distributions().get(package, []))])
 
 
-def edit_times() -> dict[str, int]:
-    """When each loaded module that is not installed was last saved. A worker that loaded one earlier is stale."""
-    times = {}
-    for name, module in list(sys.modules.items()):
-        file = getattr(module, "__dict__", {}).get("__file__")
-        if isinstance(file, str) and not (file.startswith(_INSTALLED) or name.partition(".")[0] == "mddnet"):
-            with suppress(OSError):
-                times[name] = Path(file).stat().st_mtime_ns
-    return times
-
-
 def _nested(code: CodeType) -> Iterator[CodeType]:
     yield code
     for constant in code.co_consts:
@@ -82,14 +71,13 @@ def _nested(code: CodeType) -> Iterator[CodeType]:
             yield from _nested(constant)
 
 
-def _tallies(function: Any) -> set[str]:
-    """Names that the function appends or adds to. They record its calls, and are not its settings."""
-    names = set()
-    for code in _nested(function.__code__) if isinstance(function, FunctionType) else ():
-        steps = list(dis.get_instructions(code))
-        names |= {one.argval for one, then in pairwise(steps) if then.argval in _APPENDING and "LOAD" in one.opname}
-        names |= {then.argval for one, then in pairwise(steps) if one.argrepr == "+=" and "STORE" in then.opname}
-    return {name for name in names if isinstance(name, str)}
+def _loads(function: FunctionType) -> Iterator[tuple[str, bool]]:
+    """Each global name that it reads, and whether it then takes an attribute of it."""
+    for code in _nested(function.__code__):
+        steps = [step for step in dis.get_instructions(code) if step.opname != "EXTENDED_ARG"]
+        for step, then in pairwise(steps):
+            if step.opname in ("LOAD_GLOBAL", "LOAD_NAME"):
+                yield step.argval, then.opname in ("LOAD_ATTR", "LOAD_METHOD")
 
 
 def _imported_inside(function: FunctionType) -> Iterator[ModuleType]:
@@ -109,20 +97,34 @@ def _imported_inside(function: FunctionType) -> Iterator[ModuleType]:
 
 
 class _Walk:
-    """``own`` packages are read even where they are installed: a lab's own is often reinstalled under one version."""
+    """``own`` packages are read even where they are installed: a lab's own is often reinstalled under one version.
 
-    def __init__(self, own: set[str]) -> None:
-        self.own, self.hash = own, hashlib.sha256()
+    ``as_sent`` overlooks what differs in a worker's copy of a notebook's code: the order of a class's members, and
+    globals that only share their name with an attribute.
+    """
+
+    def __init__(self, roots: Iterable[Any], as_sent: bool = False) -> None:
+        roots = [thing.func if isinstance(thing, partial) else thing for thing in roots]
+        self.own = {_package(root) for root in roots if isinstance(root, FunctionType | type)} - {"mddnet", "torch"}
+        self.as_sent, self.hash = as_sent, hashlib.sha256()
         self.seen: dict[int, tuple[int, object]] = {}
+
+    def digest(self, things: Iterable[Any]) -> str:
+        self.add_all(things)
+        return self.hash.hexdigest()
 
     def note(self, *parts: object) -> None:
         self.hash.update(repr(parts).encode())
 
+    def is_own(self, thing: Any) -> bool:
+        return _package(thing) in self.own or _library_version(_package(thing)) is None
+
     def is_library(self, thing: Any) -> bool:
-        package = _package(thing)
-        if package in self.own or (release := _library_version(package)) is None:
+        """If it is, its name and its package's version stand for it."""
+        if self.is_own(thing):
             return False
-        self.note(package, release, getattr(thing, "__qualname__", getattr(thing, "__name__", "")))
+        package = _package(thing)
+        self.note(package, _library_version(package), getattr(thing, "__qualname__", getattr(thing, "__name__", "")))
         return True
 
     def add(self, thing: Any, typed: bool = False) -> None:
@@ -135,15 +137,33 @@ class _Walk:
                 self.add(item, typed)
         elif isinstance(thing, set | frozenset):
             self.note(sorted(map(code_digest, thing)))
-        elif id(thing) in self.seen:
-            self.note("again", self.seen[id(thing)][0])
-        else:
-            self.seen[id(thing)] = len(self.seen), thing
+        elif isinstance(thing, ModuleType) and self.is_own(thing):
+            self.add_whole(vars(thing))
+        elif self.is_new(thing):
             self.add_new(thing)
+
+    def is_new(self, thing: Any) -> bool:
+        if id(thing) in self.seen:
+            self.note("again", self.seen[id(thing)][0])
+            return False
+        self.seen[id(thing)] = len(self.seen), thing
+        return True
 
     def add_all(self, things: Any) -> None:
         for thing in things:
             self.add(thing)
+
+    def add_whole(self, space: Mapping[str, Any]) -> None:
+        """A module that is passed around, or picked from as with ``getattr``, may be read anywhere."""
+        if self.is_new(space):
+            self.add(tuple((name, space[name]) for name in sorted(space) if not name.startswith("__")))
+
+    def add_by_name(self, thing: Any) -> None:
+        """Of a module only the name. `add_function` adds those of its attributes that the code names."""
+        if not isinstance(thing, ModuleType) or not self.is_own(thing):
+            self.add(thing)
+        elif self.is_new(thing):
+            self.note(thing.__name__)
 
     def add_new(self, thing: Any) -> None:
         if isinstance(thing, np.ndarray | np.generic) and thing.dtype != object:
@@ -159,8 +179,7 @@ class _Walk:
         elif isinstance(thing, MethodType):
             self.add((thing.__func__, thing.__self__))
         elif isinstance(thing, ModuleType):
-            if not self.is_library(thing):
-                self.note(thing.__name__)
+            self.is_library(thing)  # It is one, since `add` has taken the user's own.
         elif isinstance(thing, FunctionType):
             self.add_function(thing)
         elif isinstance(thing, type):
@@ -172,12 +191,13 @@ class _Walk:
         if self.is_library(function) and "<locals>" not in function.__qualname__:
             return
         self.add((function.__code__, function.__defaults__, function.__kwdefaults__))
-        tallies = _tallies(function)
-        for name, cell in zip(function.__code__.co_freevars, function.__closure__ or (), strict=True):
+        for cell in function.__closure__ or ():
             with suppress(ValueError):  # The cell is empty.
-                self.add(None if name in tallies else cell.cell_contents)
-        names = sorted({name for code in _nested(function.__code__) for name in code.co_names} - tallies)
-        spaces, visited = [function.__globals__], set()
+                self.add(cell.cell_contents)
+        names = sorted({name for code in _nested(function.__code__) for name in code.co_names})
+        loads, everything = set(_loads(function)), function.__globals__
+        read = {name: everything[name] for name, _ in loads if name in everything}
+        spaces, visited = [read if self.as_sent else everything], set()
         modules = list(_imported_inside(function))
         while spaces or modules:
             if modules and (module := modules.pop()) not in visited:
@@ -186,19 +206,27 @@ class _Walk:
             for space in spaces:
                 values = [space[name] for name in names if name in space and not name.startswith("__")]
                 modules += [value for value in values if isinstance(value, ModuleType)]
-                self.add_all(values)
+                for value in values:
+                    self.add_by_name(value)
             spaces = []
+        whole = [read[name] for name, dotted in sorted(loads) if name in read and not dotted]
+        if ("getattr", False) in loads:
+            whole += sorted(visited, key=lambda module: module.__name__)
+        for module in whole:
+            if isinstance(module, ModuleType) and self.is_own(module):
+                self.add_whole(vars(module))
+        if ("globals", False) in loads:
+            self.add_whole(everything)
 
     def add_class(self, kind: type) -> None:
         if self.is_library(kind):
             return
         members = {name: getattr(member, "__func__", member) for name, member in vars(kind).items()}
-        skipped = {*_BOOKKEEPING, *(name for member in members.values() for name in _tallies(member))}
         self.add((kind.__name__, kind.__bases__))
-        for name, member in members.items():
+        for name, member in sorted(members.items()) if self.as_sent else members.items():
             if isinstance(member, property):
                 member = member.fget
-            if isinstance(member, FunctionType) or not (name.startswith("__") or name in skipped):
+            if isinstance(member, FunctionType) or not (name.startswith("__") or name in _BOOKKEEPING):
                 self.add((name, None if inspect.isdatadescriptor(member) else getattr(member, "func", member)))
 
     def add_object(self, thing: Any) -> None:
@@ -208,7 +236,8 @@ class _Walk:
             return self.add(getattr(thing, "__self__", None))
         self.add(type(thing))
         if hasattr(thing, "get_params"):
-            return self.add(thing.get_params(deep=False))
+            learnt = [(name, value) for name, value in getattr(thing, "__dict__", {}).items() if name.endswith("_")]
+            return self.add_all([thing.get_params(deep=False), *learnt])
         try:
             state = thing.__reduce_ex__(4)
         except Exception:
@@ -222,7 +251,13 @@ class _Walk:
 
 def code_digest(*things: Any) -> str:
     """It changes when any of them, or a helper or value that they read, does. Files that they open are not seen."""
-    roots = [getattr(thing, "func", thing) if isinstance(thing, partial) else thing for thing in things]
-    walk = _Walk({_package(root) for root in roots if isinstance(root, FunctionType | type)} - {"mddnet", "torch"})
-    walk.add_all(things)
-    return walk.hash.hexdigest()
+    return _Walk(things).digest(things)
+
+
+def sent_digest(*things: Any) -> str:
+    """To compare a worker's code with the caller's. An estimator's steps count as the user's own, even if installed."""
+    estimators = [thing for thing in things if hasattr(thing, "get_params") and not isinstance(thing, type)]
+    steps = [step for estimator in estimators for step in estimator.get_params(deep=True).values()]
+    kinds = [type(thing) for thing in (*things, *steps) if hasattr(thing, "get_params") or callable(thing)]
+    roots = [*things, *steps, *kinds]
+    return _Walk([root for root in roots if _package(root) not in _NEVER_EDITED], as_sent=True).digest(things)

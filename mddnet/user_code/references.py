@@ -3,24 +3,38 @@
 import os
 import pkgutil
 import sys
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from functools import partial
 from typing import Annotated, Any
 
-from pydantic import PlainSerializer
+from pydantic import BaseModel, PlainSerializer
 
 from mddnet.errors import UserError
 from mddnet.storage import plain
+
+
+@contextmanager
+def searching_here() -> Iterator[None]:
+    """Let imports find the working folder. An installed command does not look there, and a script only by chance."""
+    here = os.getcwd()  # noqa: PTH109
+    if added := here not in sys.path:
+        sys.path.append(here)
+    try:
+        yield
+    finally:
+        if added:
+            with suppress(ValueError):
+                sys.path.remove(here)
 
 
 def resolve(given: Any, key: str) -> Any:
     """The object that a text names; anything else is the object already. ``key`` is the setting that gave it."""
     if not isinstance(given, str):
         return given
-    if (here := os.getcwd()) not in sys.path:  # noqa: PTH109
-        sys.path.append(here)  # An installed command does not look there, and `python train.py` only by chance.
     try:
-        return pkgutil.resolve_name(given)
+        with searching_here():
+            return pkgutil.resolve_name(given)
     except (ImportError, AttributeError, ValueError) as error:
         raise UserError(
             f"{key}: {given} cannot be imported ({error}). Write package.module:Name, and install that package or "
@@ -70,8 +84,9 @@ def described(given: Any) -> Any:
     return value if value is None or isinstance(value, str | int | float | list) else name_of(given)
 
 
+_DESCRIBED = PlainSerializer(described)
 # A setting that takes an object from Python, or its name or `_target_` from a config.
-UserObject = Annotated[Any, PlainSerializer(described)]
+UserObject = Annotated[Any, _DESCRIBED]
 
 
 def short_name(given: Any) -> str:
@@ -79,6 +94,13 @@ def short_name(given: Any) -> str:
     description = described(given)
     name = description.get("_target_") if isinstance(description, dict) else description
     return str(name).replace(":", ".").rpartition(".")[2]
+
+
+def given_objects(settings: BaseModel) -> list[Any]:
+    """Those of its `UserObject` settings that are set, as they were given. Nothing is imported or built."""
+    fields = type(settings).model_fields
+    values = [getattr(settings, name) for name in fields if _DESCRIBED in fields[name].metadata]
+    return [value for value in values if value is not None]
 
 
 def why_not_importable(function: Any, what: str) -> str | None:

@@ -7,6 +7,7 @@ import textwrap
 
 import numpy as np
 import pytest
+from sklearn.preprocessing import StandardScaler
 
 import mddnet
 from mddnet import UserError, features
@@ -91,11 +92,42 @@ def test_any_edit_that_reaches_the_result_changes_the_digest(defined, edit):
     assert code_digest(defined()) != code_digest(defined(*edit))
 
 
-def test_calls_comments_and_unrelated_values_do_not(defined):
-    function = defined()
-    before = code_digest(function)
-    function(np.ones((2, 8)), 256)
-    assert code_digest(function) == before == code_digest(defined("def make", "UNUSED = 2  # a note\n\ndef make"))
+@pytest.mark.parametrize(
+    "body",
+    [
+        "inner = 0; inner += helpers.inner(); return inner",
+        "return helpers.add(window)",
+        "return getattr(helpers, 'inner')()",
+        "return (lambda module: 1)(helpers)",
+        "return TABLE['any'].inner()",
+        "return globals()['helpers'].inner()",
+        "import helpers as late; return getattr(late, 'inner')()",
+    ],
+)
+def test_an_edited_helper_changes_the_digest_however_it_is_reached(body, monkeypatch):
+    def digest(value):
+        monkeypatch.setitem(sys.modules, "helpers", helpers := type(sys)("helpers"))
+        exec(f"def inner(): return {value}\nadd = inner", vars(helpers))
+        exec(f"def feature(window): {body}", space := {"helpers": helpers, "TABLE": {"any": helpers}})
+        return code_digest(space["feature"])
+
+    assert digest(1) == digest(1) != digest(2)
+
+
+def test_a_list_that_is_appended_to_and_a_fitted_estimator_count_too():
+    def appending(bands):
+        return code_digest(lambda window: bands.append(30) or window * bands)
+
+    def scaling(rows):
+        scaler = StandardScaler().fit(rows)
+        return code_digest(lambda window: scaler.transform(window))
+
+    assert appending([8]) == appending([8]) != appending([9])
+    assert scaling([[0], [1]]) == scaling([[0], [1]]) != scaling([[0], [2]])
+
+
+def test_comments_and_unrelated_values_do_not(defined):
+    assert code_digest(defined()) == code_digest(defined("def make", "UNUSED = 2  # a note\n\ndef make"))
 
 
 def test_the_digest_is_the_same_in_another_process():

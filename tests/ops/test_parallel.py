@@ -1,7 +1,5 @@
-import importlib
 import os
 import random
-import sys
 import threading
 import time
 from functools import partial
@@ -15,7 +13,7 @@ import threadpoolctl
 import torch
 from sklearn.dummy import DummyClassifier
 
-from mddnet import models, pool
+from mddnet import models
 from mddnet.errors import UserError
 from mddnet.evaluation import meter
 from mddnet.parallel import side_by_side, using
@@ -123,24 +121,12 @@ def test_a_worker_that_was_killed_while_idle_is_replaced():
     assert results([os.getpid] * 2)[1] not in (idle.pid, os.getpid())
 
 
-def test_a_worker_that_grows_is_kept():
-    def grow():
-        sys.modules["builtins"].ballast = b"x" * 400_000_000
-        time.sleep(1.1)
-        return os.getpid()
-
-    try:
-        assert len({results([os.getpid, call])[1] for call in (os.getpid, grow, os.getpid)}) == 1
-    finally:
-        pool.stop()
-
-
-def test_workers_never_run_a_stale_copy_of_an_edited_module(tmp_path, monkeypatch):
-    monkeypatch.syspath_prepend(tmp_path)
-    for value in (1, 22):
-        (tmp_path / "edited_lab.py").write_text(f"def answer(): return {value}")
-        monkeypatch.delitem(sys.modules, "edited_lab", raising=False)
-        assert results([importlib.import_module("edited_lab").answer] * 4) == [value] * 4
+def test_kept_workers_follow_the_callers_folder_and_environment(tmp_path, monkeypatch):
+    worker = results([os.getpid] * 2)[1]
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("LAB_SITE", "north")
+    found = results([lambda: (os.getpid(), os.getcwd(), os.environ.get("LAB_SITE"))] * 2)  # noqa: PTH109
+    assert found[1] == (worker, str(tmp_path), "north")
 
 
 def test_one_thread_limits_every_library_and_restores_it():

@@ -1,12 +1,15 @@
 """P-MSWC as it is defined, on ssqueezepy. `folded.py` gives the same values faster."""
 
 import math
+from functools import cache
+from typing import Any
 
 import numpy as np
 from scipy import fft
 
 from mddnet.features.pmswc.method import FLOOR, REACH
 from mddnet.features.pmswc.segments import Segment
+from mddnet.process_state import left_as_found
 
 
 def fill(segment: Segment, out: np.ndarray) -> None:
@@ -28,14 +31,19 @@ def fill(segment: Segment, out: np.ndarray) -> None:
             window[..., i, j] = window[..., j, i] = pairs
 
 
+@cache
+def _ssq_cwt() -> Any:
+    with left_as_found():  # Its import gives the root logger a handler, and needs a folder for numba.
+        from ssqueezepy import ssq_cwt
+    return ssq_cwt
+
+
 def transform(segment: Segment, channel: int) -> tuple[np.ndarray, np.ndarray]:
     """One channel's Morlet transform W and its synchrosqueezed form T, each (frequencies, reads), low to high."""
-    from ssqueezepy import ssq_cwt
-
     method = segment.method
     signal, stride = _on_the_read_grid(segment, channel)
     sfreq = stride * method.read_hz
-    t, w, *_ = ssq_cwt(
+    t, w, *_ = _ssq_cwt()(
         signal,
         ("morlet", {"mu": method.mu, "dtype": "float64"}),
         scales=method.mu * sfreq / (2 * np.pi * method.grid[::-1]),

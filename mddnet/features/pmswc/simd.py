@@ -13,6 +13,8 @@ from llvmlite import ir
 from numba.core import cgutils, types
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
+from mddnet.compiling import compiled
+
 LANES = 16
 # A complex vector is stored as its real parts, then its imaginary parts.
 COMPLEX = 2 * LANES
@@ -37,10 +39,7 @@ class _VectorModel(models.PrimitiveModel):
 
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile on first use, to run without the GIL, and keep the machine code wherever numba can write."""
-    try:
-        return numba.njit(function, nogil=True, error_model="numpy", cache=True)
-    except RuntimeError:  # Neither the installation nor the user's cache folder is writable.
-        return numba.njit(function, nogil=True, error_model="numpy")
+    return compiled(nogil=True, error_model="numpy")(function)
 
 
 def inlined(function: Callable[..., Any]) -> Any:

@@ -11,16 +11,16 @@ features that say the same thing take all the weight. Rows count, on both sides,
 
 from dataclasses import dataclass
 
-import numba
 import numpy as np
 from scipy.optimize import Bounds, minimize
 from scipy.special import softmax
 
+from mddnet.compiling import compiled
 from mddnet.models.classical.rows import TrainingRows
 
 
 # The differences of all pairs of rows would fill gigabytes, so both kernels form them as they go.
-@numba.njit(fastmath=True, cache=True)
+@compiled(fastmath=True)
 def _distances(x: np.ndarray) -> np.ndarray:
     distances = np.zeros((len(x), len(x)))
     for i in range(len(x)):
@@ -32,7 +32,7 @@ def _distances(x: np.ndarray) -> np.ndarray:
     return distances
 
 
-@numba.njit(fastmath=True, cache=True)
+@compiled(fastmath=True)
 def _weighted_differences(x: np.ndarray, factors: np.ndarray) -> np.ndarray:
     """(features,): the sum over i > j of factors_ij |x_i - x_j|."""
     total = np.zeros(x.shape[1])

@@ -1,9 +1,10 @@
 """Choosing a device that can compute. A card that PyTorch counts may still be too old, busy or wrong."""
 
 import copy
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from typing import Any
+from unittest import mock
 
 import torch
 from torch import nn
@@ -32,8 +33,7 @@ def _step(network: nn.Module, batch: torch.Tensor, device: str) -> list[torch.Te
 
 def _fault(device: str) -> str | None:
     """Why it cannot be trusted, from a step of the layers that our networks have."""
-    with torch.random.fork_rng(devices=[]), torch.enable_grad():
-        torch.default_generator.manual_seed(0)
+    with seeded(0), torch.enable_grad():
         layers = [nn.Conv2d(8, 16, 3, bias=False), nn.BatchNorm2d(16), nn.ReLU(), nn.AdaptiveMaxPool2d(4)]
         network = nn.Sequential(*layers, nn.Flatten(), nn.Linear(256, 1))
         batch = torch.randn(16, 8, 11, 11).contiguous(memory_format=torch.channels_last)
@@ -102,19 +102,52 @@ def _name(kind: str, numbers: list[int]) -> str:
     return f"{cards} ({_NAMES[kind]})"
 
 
+def devices_of(arguments: Mapping[str, Any]) -> list[torch.device]:
+    """The GPU that a fit with these settled arguments uses in this process, if any. Under DDP it uses none."""
+    kind = arguments.get("accelerator")
+    numbers = _wanted(arguments.get("devices", "auto"), _counted(kind)) if kind in _NAMES else []
+    return [torch.device(str(kind), numbers[0])] if len(numbers) == 1 else []
+
+
 @contextmanager
-def repeatable(arguments: Mapping[str, Any]) -> Iterator[None]:
-    """Around a fit. On the CPU it hides CUDA, whose random state Lightning would read even from a broken card."""
-    cudnn = torch.backends.cudnn
-    before = torch.cuda.is_available, cudnn.deterministic
-    if arguments.get("accelerator") == "cpu":
-        torch.cuda.is_available = _never
-    cudnn.deterministic = not arguments.get("benchmark")
+def seeded(seed: int, devices: Sequence[torch.device] = ()) -> Iterator[None]:
+    """Seed the CPU's generator and those of these devices, and restore them. `torch.manual_seed` would reset all."""
+    gpus = [(getattr(torch, device.type), device) for device in devices if device.type != "cpu"]
+    on_cpu, on_gpus = torch.get_rng_state(), [module.get_rng_state(device) for module, device in gpus]
     try:
+        torch.default_generator.manual_seed(seed)
+        for module, device in gpus:
+            with module.device(device) if hasattr(module, "device") else nullcontext():  # MPS has only one.
+                module.manual_seed(seed)
         yield
     finally:
-        torch.cuda.is_available, cudnn.deterministic = before
+        torch.set_rng_state(on_cpu)
+        for (module, device), state in zip(gpus, on_gpus, strict=True):
+            module.set_rng_state(state, device)
 
 
-def _never() -> bool:
-    return False
+@contextmanager
+def repeatable(arguments: Mapping[str, Any]) -> Iterator[None]:
+    """Around a Trainer, which sets PyTorch's global flags and leaves them set."""
+    cudnn = torch.backends.cudnn
+    flags = cudnn.deterministic, cudnn.benchmark
+    strictness = torch.get_deterministic_debug_mode()
+    cudnn.deterministic = not arguments.get("benchmark")
+    try:
+        with torch.enable_grad(), _without_broken_card(arguments):
+            yield
+    finally:
+        cudnn.deterministic, cudnn.benchmark = flags
+        if torch.get_deterministic_debug_mode() != strictness:
+            torch.use_deterministic_algorithms(strictness > 0, warn_only=strictness == 1)
+
+
+def _without_broken_card(arguments: Mapping[str, Any]) -> AbstractContextManager[object]:
+    """Lightning reads each card's generator even for a fit on the CPU, so a card that fails must be hidden from it."""
+    try:
+        if arguments.get("accelerator") == "cpu" and torch.cuda.is_available():
+            torch.cuda.get_rng_state_all()
+            torch.cuda.is_current_stream_capturing()  # As each step of an optimiser asks.
+    except Exception:
+        return mock.patch.object(torch.cuda, "is_available", lambda: False)
+    return nullcontext()

@@ -14,6 +14,7 @@ from torch import nn
 from mddnet.cohort.sample import Sample
 from mddnet.models.base import FitContext, FittedModel
 from mddnet.models.neural.data import SampleDataModule, read_means, set_aside
+from mddnet.models.neural.device import devices_of, seeded
 from mddnet.models.neural.module import NetworkModule
 from mddnet.models.neural.settings import NeuralModel
 from mddnet.models.neural.trainer import run_trainer
@@ -68,8 +69,7 @@ class FittedNetwork(FittedModel[S]):
             task=self.task,
             seed=context.seed,
         )
-        with torch.random.fork_rng(devices=[]):
-            torch.manual_seed(context.seed)
+        with seeded(context.seed, devices_of(context.trainer)):
             self._build()
             self._fit_inputs(training)
             run_trainer(self.learner, data, context, self.settings.patience)
@@ -80,8 +80,7 @@ class FittedNetwork(FittedModel[S]):
         """Training goes on afterwards as if nothing had been predicted, even for a network that always draws noise."""
         modes = {module: module.training for module in self.learner.modules()}
         try:
-            with torch.random.fork_rng(devices=[]):
-                torch.manual_seed(0)
+            with seeded(0, [self.learner.device]):
                 yield self.learner.eval()
         finally:
             for module, training in modes.items():
@@ -101,6 +100,6 @@ class FittedNetwork(FittedModel[S]):
         (folder / _WEIGHTS).write_bytes(save(self.learner.weights()))
 
     def load(self, folder: Path) -> None:
-        with torch.random.fork_rng(devices=[]):
+        with seeded(0):
             self._build()
         self.learner.load_weights(load_file(folder / _WEIGHTS))

@@ -171,7 +171,8 @@ def check_trainer(arguments: Mapping[str, Any], validating: bool) -> None:
                 "srun started this command several times, but mddnet starts its own DDP processes. Ask for one task "
                 "(--ntasks=1, or hydra.launcher.tasks_per_node=1) that has all the cores and GPUs."
             )
-        _new_trainer(arguments, logger=False, strategy=SpawnedDDP(0))
+        with repeatable(arguments):
+            _new_trainer(arguments, logger=False, strategy=SpawnedDDP(0))
 
 
 def run_trainer(learner: NetworkModule, data: SampleDataModule, context: FitContext, patience: int) -> None:
