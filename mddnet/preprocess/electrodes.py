@@ -6,9 +6,7 @@ import mne
 import numpy as np
 
 from mddnet.io.recordings.gaps import true_runs
-from mddnet.preprocess.stretches import robust_sd
-
-Span = tuple[int, int]
+from mddnet.preprocess.stretches import Span, robust_sd
 
 _DROPOUT_SECONDS = 1.0
 # An electrode that is stuck for longer is replaced; for less, the time is cut out instead.

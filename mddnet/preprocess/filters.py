@@ -81,10 +81,13 @@ def _impulse_response(*design: Any) -> np.ndarray:
         half *= 4
 
 
+def notch_frequencies(settings: Preprocessing) -> tuple[float, ...]:
+    return _BOTH_MAINS if settings.notch == "auto" else tuple(settings.notch)
+
+
 def notch_and_band_pass(data: np.ndarray, settings: Preprocessing) -> np.ndarray:
     """Symmetric filters keep the mirrored padding mirrored, so one pass gives the values of all in turn."""
-    mains = _BOTH_MAINS if settings.notch == "auto" else tuple(settings.notch)
-    order = settings.butterworth_order
+    mains, order = notch_frequencies(settings), settings.butterworth_order
     design = (settings.sfreq, mains, settings.notch_width_hz, settings.low_hz, settings.high_hz, order)
     if order is not None or len(taps := _impulse_response(*design)) > data.shape[1]:
         return _in_turn(data, *design)

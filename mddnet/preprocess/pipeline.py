@@ -5,7 +5,8 @@ from mddnet.io.signal import Signal
 from mddnet.preprocess.asr import asr
 from mddnet.preprocess.clean import CleanSignal
 from mddnet.preprocess.eog import regress_eog
-from mddnet.preprocess.filters import filter_rows
+from mddnet.preprocess.fidelity import fidelity_figures
+from mddnet.preprocess.filters import filter_rows, notch_frequencies
 from mddnet.preprocess.montage import Montage, build_montage
 from mddnet.preprocess.quality import mains_power, signal_figures
 from mddnet.preprocess.settings import Preprocessing
@@ -30,6 +31,7 @@ def preprocess(signal: Signal, settings: Preprocessing) -> CleanSignal:
 
     used = [index for index, starts in enumerate(windows.starts) if len(starts)]
     stretches = tuple(montage.stretches[index] for index in used)
+    recorded = [signal.data[signal.channels.index(name)] for name in montage.recorded]
     quality: Quality = {
         "clean_seconds": windows.seconds,
         "windows": count,
@@ -38,6 +40,8 @@ def preprocess(signal: Signal, settings: Preprocessing) -> CleanSignal:
         "n_interpolated": len(montage.interpolated),
         "interpolated": " ".join(montage.interpolated),
         "mains_uv2": mains_power(signal, montage.spans, montage.channels),
+        "notch": " ".join(f"{hz:g}" for hz in notch_frequencies(settings)),
+        **fidelity_figures(recorded, signal.stretches, montage.spans, signal.sfreq),
         **signal_figures(stretches, settings.sfreq),
         **cleaning,
     }
@@ -60,8 +64,9 @@ def _check_rate(signal: Signal, settings: Preprocessing) -> None:
     if rate <= 2 * settings.high_hz:
         raise RecordingError(
             f"It was sampled at {rate:g} Hz, so it holds only frequencies below {rate / 2:g} Hz, but the band "
-            f"reaches {settings.high_hz:g} Hz. Set preprocess.high_hz={int(0.45 * rate)} or lower, and keep the "
-            "features' frequencies within it."
+            f"reaches {settings.high_hz:g} Hz. Use a recording that was sampled above {2 * settings.high_hz:g} Hz, or "
+            f"train a model on a band that ends at {int(0.45 * rate)} Hz or lower. For that, set "
+            f"preprocess.high_hz={int(0.45 * rate)}, and keep the features' frequencies within it."
         )
 
 
@@ -83,11 +88,11 @@ def _remove_artifacts(montage: Montage, signal: Signal, settings: Preprocessing)
     if settings.asr_cutoff is not None:
         result = asr(stretches, settings.sfreq, settings.asr_cutoff, settings.asr_min_seconds)
         quality |= {"asr_share": result.share, "asr_calibration_seconds": result.calibration_seconds}
-        needed = f"preprocess.asr_min_seconds={settings.asr_min_seconds:g}"
+        needed = f"It needs {settings.asr_min_seconds:g} s. preprocess.asr_min_seconds sets that."
         if not result.calibration_seconds:
-            notes.append(f"ASR was skipped: there is too little signal to calibrate it ({needed}).")
+            notes.append(f"ASR was skipped: there is too little signal to calibrate it. {needed}")
         elif not result.calibration_is_clean:
-            notes.append(f"ASR was calibrated on the quietest seconds, as too few were clean ({needed}).")
+            notes.append(f"ASR was calibrated on the quietest seconds, as too few were clean. {needed}")
     if settings.ica_threshold is not None:
         cleaned = wavelet_ica(stretches, settings.sfreq, settings.ica_threshold, settings.ica_detection)
         quality["ica_components"] = cleaned
@@ -109,5 +114,5 @@ def _count_windows(windows: WindowChoice, settings: Preprocessing) -> int:
         ways.append("lower preprocess.min_windows")
     raise RecordingError(
         f"It gives {count} of the {settings.min_windows} clean {settings.window_seconds:g} s windows needed: {cause}. "
-        f"To use it, {' or '.join(ways)}."
+        f"Use a longer or cleaner recording. To use this one, {' or '.join(ways)}."
     )

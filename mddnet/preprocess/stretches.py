@@ -4,6 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+# The first sample of a piece, and the one after its last.
+Span = tuple[int, int]
+
 MICROVOLT = 1e-6
 # Directions with a thousandth of the largest amplitude hold only rounding error.
 _RANK_TOLERANCE = 1e-6

@@ -64,12 +64,31 @@ def test_without_ears_a_recording_keeps_its_reference_and_says_so(expected):
 
 
 @pytest.mark.parametrize(("fault", "level"), [("flat", 0), ("noisy", 200)])
-def test_a_bad_ear_is_not_spread_over_the_scalp(expected, fault, level):
-    data = against("Cz", quiet_eeg(channels=WITH_EARS))
+@pytest.mark.parametrize("reference", ["Cz", "M1"])
+def test_a_bad_ear_is_rebuilt_so_that_the_reference_is_still_linked_ears(expected, fault, level, reference):
+    data = against(reference, quiet_eeg(channels=WITH_EARS))
     data[-1] = noise(level)
-    clean = run(make_signal(data, WITH_EARS, reference="Cz"))
-    assert relative_error(clean.stretches[0], against("Cz", expected)) < 1e-9
+    clean = run(make_signal(data, WITH_EARS, reference=reference))
+    assert relative_error(clean.stretches[0], expected) < 0.7 * relative_error(against("Cz", expected), expected)
+    np.testing.assert_allclose(against("Cz", clean.stretches[0]), against("Cz", expected), atol=1e-15)
+    assert (clean.quality["reference"], clean.quality["interpolated"]) == ("linked_ears", "M2")
     assert f"M2 ({fault})" in clean.notes[0]
+
+
+def test_a_recording_whose_bad_ear_cannot_be_rebuilt_is_left_out():
+    small = ("F3", "F4", "Pz", "M1", "M2")
+    with pytest.raises(RecordingError, match=r"linked ears, as M2 \(marked bad\).* 4 good electrodes are too few"):
+        run(make_signal(quiet_eeg(channels=small), small, reference="Cz", bad_channels=("M2",)), channels="all")
+    signal = make_signal(quiet_eeg(channels=WITH_EARS), WITH_EARS, reference=None, bad_channels=("M2",))
+    with pytest.raises(RecordingError, match="interpolation is turned off"):
+        run(signal, max_interpolated_share=0)
+    assert run(signal, channels=["F3", "F4"]).quality["interpolated"] == "M2"
+
+
+def test_two_silent_ears_may_be_the_reference_and_are_not_rebuilt(expected):
+    data = np.vstack([quiet_eeg(), np.zeros((2, 20 * 256))])
+    clean = run(make_signal(data, WITH_EARS, reference=None))
+    assert relative_error(clean.stretches[0], expected) < 1e-9 and "Kept its own reference" in clean.notes[0]
 
 
 def test_a_dead_cz_is_not_taken_for_an_undeclared_reference():

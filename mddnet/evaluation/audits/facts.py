@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from mddnet.cohort.columns import could_confound
+from mddnet.cohort.signal_faults import FAULTS
 from mddnet.cohort.survey import CLEAR_LINE
 from mddnet.errors import UserError
 from mddnet.evaluation.control import as_fact
@@ -26,10 +27,13 @@ FACTS = {
     "rejected_share": "share of signal rejected",
     "n_interpolated": "number of interpolated electrodes",
     "reference": "reference electrode",
+    "clipped_share": "share of samples clipped",
+    "repeated_share": "share of samples repeated",
+    "step_ratio": "coarseness of the digital steps",
 }
 _CATEGORIES = ("sex", "site", "dataset", "reference")
 # These are known only once the recordings have been cleaned.
-_AFTER_CLEANING = ("rejected_share", "n_interpolated", "reference")
+_AFTER_CLEANING = ("rejected_share", "n_interpolated", "reference", *FAULTS)
 _KNOWN = "known:"
 _FEWEST_PEOPLE, _FEWEST_MISSING = 4, 2
 
@@ -50,6 +54,8 @@ def _recorded(recordings: pd.DataFrame, name: str) -> pd.Series:
     column = pd.to_numeric(column, errors="coerce").astype(float).replace([np.inf, -np.inf], np.nan)
     if (line := name.replace("power_", "line_")) != name and line in recordings:
         column = column.mask(recordings[line] < CLEAR_LINE, 0)  # With no line there, the power is the person's own.
+    if name in FAULTS:
+        column = column.mask(column < FAULTS[name].limit, 0)  # Below it, the figure follows the person's own amplitude.
     return column.groupby(recordings["subject"]).mean().round(12)
 
 
