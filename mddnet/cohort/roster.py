@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,6 +14,7 @@ from mddnet.cohort.sample import Block, Sample
 from mddnet.cohort.survey import Survey
 from mddnet.console import say
 from mddnet.datasets.base import Recording
+from mddnet.datasets.participants.questionnaires import offered_scores
 from mddnet.errors import UserError
 from mddnet.features.cache import Entry
 from mddnet.io.tables.values import key
@@ -34,6 +35,7 @@ class Member:
         content: A digest of the files' bytes and of how they are read; empty until they have been opened.
         reason: Why it is left out; None while it is used.
         failed: It was wanted but could not be used, as opposed to being left out by a rule.
+        rewordings: Applied in turn to its notes, whose advice was written for a training run.
     """
 
     recording: Recording
@@ -43,13 +45,20 @@ class Member:
     features: Entry | None = None
     reason: str | None = None
     failed: bool = False
+    rewordings: tuple[Callable[[str], str], ...] = ()
 
     def fail(self, reason: object) -> None:
         self.reason, self.failed = str(reason), True
 
+    def reword(self, change: Callable[[str], str]) -> None:
+        """Fit the advice in its reason and its notes to a command that has other keys."""
+        self.reason, self.rewordings = self.reason and change(self.reason), (*self.rewordings, change)
+
     @property
     def notes(self) -> list[str]:
         notes = [*(self.survey.notes if self.survey else ()), *self._described("notes", [])]
+        for change in self.rewordings:
+            notes = [change(note) for note in notes]
         return list(dict.fromkeys(notes))
 
     @property
@@ -89,7 +98,7 @@ def enrol(recordings: Sequence[Recording], goal: Goal) -> list[Member]:
         reason = recording.left_out or (f"no value for {goal.target}" if value is None else None)
         members.append(Member(recording, None if value is None else float(value), reason=reason))
     if members and all(member.target is None for member in members):
-        scores = sorted({name for recording in recordings for name in recording.scores})
+        scores = offered_scores([recording.scores for recording in recordings])
         fix = f"Use task=regression task.target= one of {', '.join(scores)}." if scores else "It has no scores."
         if goal.name == "regression" and any(recording.diagnosis is not None for recording in recordings):
             fix += " Its diagnoses suit task=classification."
@@ -136,7 +145,7 @@ def samples_of(members: Sequence[Member], goal: Goal) -> list[Sample]:
         person, target = own[0].recording, own[0].target
         assert target is not None, "enrol leaves out people with no target"
         known = {**person.scores, "age": person.age, "diagnosis": person.diagnosis}
-        known["sex"] = None if person.sex is None else person.sex == "female"
+        known["sex"] = {"female": 1, "male": 0}.get(person.sex or "")
         covariates = {name: float(value) for name, value in known.items() if value is not None and name != goal.target}
         samples.append(Sample(subject, tuple(member.block() for member in own), target, covariates))
     return samples

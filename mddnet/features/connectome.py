@@ -120,7 +120,7 @@ class Connectome(Extractor):
         if self.matrix_nodes is not None:
             if len(matrix) != len(REGIONS):
                 raise RecordingError(
-                    f"the matrix has {len(matrix)} nodes, but features.matrix_nodes={self.matrix_nodes} names "
+                    f"the matrix has {len(matrix)} nodes, but {self.matrix_nodes} names "
                     f"{len(REGIONS)}. Set features.matrix_nodes=null for another atlas."
                 )
             order = [_REGION_ORDERS[self.matrix_nodes].index(region) for region in REGIONS]
@@ -148,8 +148,8 @@ class Connectome(Extractor):
             return "a network needs at least 2 electrodes."
         if self.space == "source" and len(channels) < self.head.min_electrodes:
             return (
-                f"{len(channels)} electrodes are too few for source space (features.head.min_electrodes="
-                f"{self.head.min_electrodes}). Use features.space=sensor."
+                f"{len(channels)} electrodes are too few for source space, which needs {self.head.min_electrodes}. "
+                "Use features.space=sensor, or lower features.head.min_electrodes."
             )
         return None
 

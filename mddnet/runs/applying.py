@@ -12,6 +12,7 @@ from mddnet.errors import UserError
 from mddnet.preprocess.settings import Preprocessing
 from mddnet.runs.adapt_settings import AdaptSettings
 from mddnet.runs.adapting import adaptation_warnings, check_adaptable, why_unadaptable
+from mddnet.runs.advice import without_training_keys
 from mddnet.runs.home import is_training_run
 from mddnet.runs.saved_model import SavedModel, model_folder
 from mddnet.settings import Settings
@@ -54,7 +55,13 @@ def make_features(
     preprocessing = saved.preprocessing
     if saved.notch_follows_mains:
         preprocessing = preprocessing.model_copy(update={"notch": tuple(sorted({*preprocessing.notch, *mains}))})
-    extract(members, preprocessing, saved.extractor, shared)
+    try:
+        extract(members, preprocessing, saved.extractor, shared)
+    except UserError as error:
+        error.args = (without_training_keys(str(error)),)
+        raise
+    for member in members:
+        member.reword(without_training_keys)
     for member in used(members):
         if not saved.model.fits_layout(layout_of(member)):
             member.fail("its channels or regions differ from those that the model was trained on")
