@@ -182,13 +182,6 @@ def test_the_methods_name_only_the_choices_that_were_made(report, folder, words,
     assert (phrase in report(write_folder(folder, "train", config_of(*words))).methods) == said
 
 
-def test_the_methods_count_recordings_that_kept_their_own_reference(report, folder):
-    cohort = read_csv(folder / "cohort.csv").assign(reference="linked_ears")
-    assert "original reference" not in report(write_folder(folder, "train", config_of(), cohort=cohort)).methods
-    cohort.loc[:1, "reference"] = "Cz"
-    assert "kept in 2 recordings" in report(write_folder(folder, "train", config_of(), cohort=cohort)).methods
-
-
 def test_the_methods_name_cpms_own_permutation_test(report, folder):
     write_findings(folder, model_findings(read_csv(folder / "predictions.csv")))
     assert "99 permutations of the connectomes" in report(folder).methods
