@@ -80,7 +80,7 @@ class FunctionFeature(Extractor):
             if values.shape != (shape := shape or values.shape):
                 raise UserError(f"features.function gave the shapes {shape} and {values.shape}. It must keep to one.")
             if not np.isfinite(values).all():
-                raise RecordingError("features.function gave a value that is NaN, infinite or beyond float32.")
+                raise RecordingError("The feature function gave a value that is NaN, infinite or beyond float32.")
             yield values[None]
 
     def _function(self) -> Any:
