@@ -28,6 +28,15 @@ def is_category(fact: pd.Series) -> bool:
     return isinstance(fact.dtype, pd.CategoricalDtype)
 
 
+def comparable(facts: pd.DataFrame) -> np.ndarray:
+    """(people,): who has every fact, and is not alone in a category, whose mean would then fit them perfectly."""
+    kept = facts.notna().all(axis=1).to_numpy().copy()
+    for _, fact in facts.items():
+        if is_category(fact):
+            kept[kept] = fact[kept].duplicated(keep=False).to_numpy()
+    return kept
+
+
 def matched_pairs(facts: pd.DataFrame, is_case: np.ndarray) -> np.ndarray:
     """(cases, controls): the weight of each pair, which is 0 unless the two are alike in every fact.
 

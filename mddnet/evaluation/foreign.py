@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from mddnet.errors import UserError
+from mddnet.evaluation.within_sites import FOLD_IS_SITE
 from mddnet.settings import Task
 
 _NEEDED = ("subject", "target", "prediction")
@@ -20,7 +21,14 @@ def checked_predictions(given: object, task: Task, name: str) -> pd.DataFrame:
         raise UserError(
             f"{name} has no column {lacking[0]!r}. It needs {', '.join(_NEEDED)}; repeat and fold may be added."
         )
-    table = table.assign(repeat=table.get("repeat", 0)).filter([*_NEEDED, "repeat", "fold"])
+    table = table.assign(repeat=table.get("repeat", 0)).filter([*_NEEDED, "repeat", "fold", FOLD_IS_SITE])
+    if FOLD_IS_SITE in table and table[FOLD_IS_SITE].isin([False]).all():
+        table = table.drop(columns=FOLD_IS_SITE)
+    if FOLD_IS_SITE in table and not (table[FOLD_IS_SITE].isin([True]).all() and _one_fold_each(table)):
+        raise UserError(
+            f"{name}: {FOLD_IS_SITE} must be True in every row, with each person's site in the column fold. Keep both "
+            f"columns as the run wrote them, or drop {FOLD_IS_SITE} to pool the sites."
+        )
     for column in ("target", "prediction"):
         table[column] = pd.to_numeric(table[column], errors="coerce").astype(float).replace([np.inf, -np.inf], np.nan)
     if (empty := table[[*_NEEDED, "repeat"]].isna()).any(axis=None):
@@ -39,6 +47,10 @@ def checked_predictions(given: object, task: Task, name: str) -> pd.DataFrame:
     if task == "classification" and not table["prediction"].between(0, 1).all():
         raise UserError(f"{name}: for classification the prediction is a probability. Pass margins through expit.")
     return table
+
+
+def _one_fold_each(table: pd.DataFrame) -> bool:
+    return "fold" in table and bool((table.groupby("subject")["fold"].nunique() == 1).all())
 
 
 def checked_facts(given: object, subjects: pd.Index) -> pd.DataFrame:

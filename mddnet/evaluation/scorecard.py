@@ -8,20 +8,19 @@ import pandas as pd
 from scipy.stats import rankdata
 
 from mddnet.evaluation import metrics
-from mddnet.evaluation.control import as_fact, basis_of, matched_pairs, residual
+from mddnet.evaluation.control import as_fact, basis_of, comparable, matched_pairs, residual
 from mddnet.evaluation.intervals import Evidence, interval, paired_reach
 from mddnet.evaluation.metrics import Figures, mean_of_defined, ratio
+from mddnet.evaluation.within_sites import FOLD_IS_SITE, WITHIN_SITES
 from mddnet.settings import Task
 
-# Metric -> value, low and high.
+# Metric -> value, low and high; and n_subjects, if it is taken within sites and that leaves people out.
 Estimates = dict[str, dict[str, float]]
 RESAMPLES = 1000
 _COUNTS_AT_ONCE = 2_000_000
 _FEWEST_MATCHED, _FEWEST_DEGREES = 3, 5
 # In five folds, such pairs then carry two thirds of the weight.
 SAME_FOLD_WEIGHT = 8
-# Where whole sites are left out, these would otherwise reward telling the sites apart, or punish it.
-WITHIN_SITES = ("balanced_accuracy", "sensitivity", "specificity", "auroc", "pearson", "spearman")
 _CHANCE = {"auroc": 0.5, "balanced_accuracy": 0.5, "mcc": 0.0, "pearson": 0.0, "spearman": 0.0}
 _AT_THE_THRESHOLD = ("accuracy", "sensitivity", "specificity", "f1")
 
@@ -58,12 +57,15 @@ class Scorecard:
 
     @classmethod
     def of(cls, task: Task, table: pd.DataFrame, folds_are_sites: bool = False) -> "Scorecard":
-        """``table`` is as ``predictions.csv``. One fold of one repeat is a test set of its own."""
+        """``table`` is as ``predictions.csv``. One fold of one repeat is a test set of its own.
+
+        ``folds_are_sites`` stands for the table's column of that meaning, which a run of release 0.3 lacks.
+        """
         targets, predictions = metrics.by_person(table)
         cross_validated = "fold" not in table or len(table[["repeat", "fold"]].drop_duplicates()) > 1
         folds = metrics.by_person(table.assign(prediction=table["fold"].factorize()[0]))[1] if "fold" in table else None
         card = cls(task, targets, predictions, cross_validated, folds=folds)
-        if folds_are_sites:
+        if folds_are_sites or FOLD_IS_SITE in table:
             sites = table.groupby("subject")[["fold"]].first().loc[targets.index].astype("category")
             # Groups such as families may each be of one class, and can then only be pooled.
             if (within := card.controlled(sites)).can_tell and 2 * within.n_people >= len(targets):
@@ -101,7 +103,7 @@ class Scorecard:
     def _takes_part(self) -> np.ndarray:
         if self._pairs is not None:
             return self._pair_weights(np.ones(len(self.targets))) > 0
-        return np.ones(len(self.targets), bool) if self.facts is None else self.facts.notna().all(axis=1).to_numpy()
+        return np.ones(len(self.targets), bool) if self.facts is None else comparable(self.facts)
 
     @property
     def n_people(self) -> int:
@@ -212,7 +214,7 @@ class Scorecard:
             evidence = replace(evidence, pairs=times * evidence.pairs)
             draws = value + (self.draws(seed)[name] - value) / times**0.5
             low, high = interval(name, own.values, draws, chance, evidence, self.cross_validated)
-            found[name] = {"value": value, "low": low, "high": high}
+            found[name] = {"value": value, "low": low, "high": high} | self._fewer_people(name)
         return found
 
     def minus(self, other: "Scorecard", seed: int, comparisons: int = 1) -> Estimates:
@@ -231,8 +233,17 @@ class Scorecard:
             sd = max(sd, least) if self.task == "classification" and name != "brier" else sd
             raised = difference + cross_validated * (self._shortfall(name) - other._shortfall(name))
             low, high = min(difference, raised) - reach * sd, max(difference, raised) + reach * sd
-            found[name] = {"value": difference, "low": float(low), "high": float(high)}
+            found[name] = {"value": difference, "low": float(low), "high": float(high)} | self._fewer_people(name)
         return found
+
+    def _fewer_people(self, name: str) -> dict[str, float]:
+        within = self._within_sites if name in WITHIN_SITES else None
+        return {"n_subjects": within.n_people} if within and within.n_people < len(self.targets) else {}
+
+    @property
+    def n_ranked(self) -> int:
+        """Those whom the AUROC or the correlations rest on."""
+        return (self._within_sites or self).n_people
 
     def _shortfall(self, name: str) -> float:
         name = "balanced_accuracy" if name in _AT_THE_THRESHOLD else name

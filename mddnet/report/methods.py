@@ -7,10 +7,13 @@ from mddnet.evaluation.intervals import PAIRED_WIDENING
 from mddnet.evaluation.metrics import THRESHOLD
 from mddnet.evaluation.protocols import make_protocol
 from mddnet.evaluation.scorecard import RESAMPLES, SAME_FOLD_WEIGHT
+from mddnet.evaluation.within_sites import taken_within
 from mddnet.report import recipe
 from mddnet.report.files import RunFiles
-from mddnet.words import Citations, counted, listed
+from mddnet.report.words import metric_name
+from mddnet.words import Citations, counted, few, listed
 
+_VISITS_NAMED = 8
 _INTERVALS = {
     "plain": (
         "The 95% intervals are score intervals for shares and AUROC, Fisher's for correlations, and on a log scale "
@@ -45,6 +48,7 @@ def methods(run: RunFiles) -> tuple[str, list[str]]:
     cite = Citations()
     sentences = [
         _data(run, cite),
+        _visits(run),
         _described("preprocess", lambda: recipe.preprocessing(run)),
         _described("features", lambda: recipe.features(run, cite)),
         _described("model", lambda: recipe.model(run, cite)),
@@ -90,6 +94,18 @@ def _data(run: RunFiles, cite: Citations) -> str:
     )
 
 
+def _visits(run: RunFiles) -> str:
+    rows = run.used.reindex(columns=["subject", "session"])
+    named = rows.dropna().astype(str).drop_duplicates()
+    if named.empty:
+        return ""
+    names, several = list(named["session"].unique()), int((named["subject"].value_counts() > 1).sum())
+    which = "The recordings" if rows["session"].notna().all() else "The recordings with a named visit"
+    shown = listed(names) if len(names) <= _VISITS_NAMED else few(names, _VISITS_NAMED)
+    pooled = f" Each person's visits were pooled, and {counted(several, 'person', 'people')} had more than one."
+    return f"{which} came from the {'visit' if len(names) == 1 else 'visits'} {shown}.{pooled if several else ''}"
+
+
 def _group(run: RunFiles, target: int, count: int) -> str:
     name = run.classes.name(target)
     return f"{count:,} in the {name} group" if run.classes.group(target) == name else run.classes.counted(target, count)
@@ -123,8 +139,13 @@ def _intervals(run: RunFiles) -> str:
     )
     kind = run.metrics.get("intervals")
     sentences = [_INTERVALS["plain"]] * (kind == "widened") + [_INTERVALS[kind]]
-    if run.metrics.get("within_folds"):
-        sentences.append("People were compared, and targets shuffled, only within each left-out group.")
+    if within := taken_within(run.metrics):
+        count = run.metrics["subject"][within[-1]].get("n_subjects")
+        among = f", in the {count:,} people who had someone there to be compared with" if count else ""
+        sentences.append(
+            f"{listed([metric_name(name) for name in within])} {'was' if len(within) == 1 else 'were'} taken within "
+            f"the left-out groups{among}. The other metrics pooled everyone. Targets were shuffled within those groups."
+        )
     if (control := run.details("controlled")) and control["n_subjects"]:
         how = (
             "within pairs of a case and a control who shared each category "

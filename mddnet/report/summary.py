@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from mddnet.evaluation.metrics import RANKING
 from mddnet.evaluation.protocols import SAME_PEOPLE_WARNING
+from mddnet.evaluation.within_sites import OUTDATED_WARNING, is_outdated, within_sentence
 from mddnet.report.files import RunFiles
 from mddnet.report.words import LEADING, MISSING, metric_name, model_title, number, span
 from mddnet.words import counted, listed
@@ -64,8 +65,10 @@ def _what_was_done(run: RunFiles) -> str:
             "recording of the same person cannot be recognised."
         )
         return f"{aim} in {people}, with a saved model {adapted or 'and nothing refitted'}. {overlap}"
-    within = " People are compared only within their own left-out group." * bool(run.metrics.get("within_folds"))
-    return f"{aim} in {people}, each scored by a model that had never seen them.{within}"
+    sentence = f"{aim} in {people}, each scored by a model that had never seen them."
+    if run.metrics.get("within_folds") and not is_outdated(run.metrics):
+        sentence += f" {within_sentence(run.metrics['subject'])}"
+    return sentence
 
 
 def headlines(run: RunFiles) -> list[Headline]:
@@ -77,9 +80,12 @@ def headlines(run: RunFiles) -> list[Headline]:
     found = []
     for name in (name for name in names if name in block):
         interval, chance = span(block[name].get("low"), block[name].get("high")), run.metrics.get("chance") or {}
+        scope = ", over windows" if run.window_split else ""
+        if "n_subjects" in block[name]:
+            scope = f", in {block[name]['n_subjects']:,} of the {run.metrics['n_subjects']:,} people"
         found.append(
             Headline(
-                metric_name(name) + (", over windows" if run.window_split else ""),
+                metric_name(name) + scope,
                 number(block[name].get("value")),
                 "" if interval == MISSING else interval,
                 "" if chance.get(name) is None else number(chance[name]),
@@ -88,6 +94,8 @@ def headlines(run: RunFiles) -> list[Headline]:
     ranking = RANKING[run.task]
     if (control := run.details("controlled")) and (own := control["estimates"][ranking])["value"] is not None:
         label = f"{metric_name(ranking)}, controlled for {listed(control['labels'])}"
+        if control["n_subjects"] < run.metrics["n_subjects"]:
+            label += f", in {control['n_subjects']:,} of the {run.metrics['n_subjects']:,} people"
         found.append(
             Headline(label, number(own["value"]), span(own["low"], own["high"]), number(run.metrics["chance"][ranking]))
         )
@@ -111,6 +119,8 @@ def warnings(run: RunFiles) -> list[str]:
         ]
     if run.window_split:
         first.append(SAME_PEOPLE_WARNING)
+    if is_outdated(run.metrics):
+        first.append(OUTDATED_WARNING)
     if "protocol" in run.runs and (run.runs["protocol"] == "window_holdout").any():
         first.append(
             "Runs under window_holdout have the same people on both sides, so they do not compare with the rest."

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from mddnet.evaluation.metrics import RANKING
-from mddnet.evaluation.scorecard import WITHIN_SITES
+from mddnet.evaluation.within_sites import taken_within
 from mddnet.report.figures.comparison import leading_metrics
 from mddnet.report.files import RunFiles
 from mddnet.report.words import (
@@ -140,12 +140,15 @@ def _metrics(run: RunFiles) -> PageTable:
     if people:
         columns["People"] = [number(people.get(name, {}).get("value")) for name in names]
         columns["95% interval"] = [span(*(people.get(name, {}).get(end) for end in ("low", "high"))) for name in names]
+    if any("n_subjects" in own for own in people.values()):
+        everyone = run.metrics["n_subjects"]
+        columns["People counted"] = [cell(people.get(name, {}).get("n_subjects", everyone)) for name in names]
     if (control := run.details("controlled")) and control["n_subjects"]:
         columns[f"Controlled for {listed(control['labels'])}"] = [estimate(control["estimates"].get(n)) for n in names]
         note += f" The controlled figures rest on {control['n_subjects']} people."
-    if run.metrics.get("within_folds"):
-        within = [metric_name(name) for name in names if name in WITHIN_SITES]
-        note += f" {listed(within)} are taken within the left-out groups; the others pool them."
+    if within := [metric_name(name) for name in taken_within(run.metrics)]:
+        verb = "is" if len(within) == 1 else "are"
+        note += f" {listed(within)} {verb} taken within the left-out groups; the others pool them."
     columns["Chance"] = [number(chance.get(name)) for name in names]
     if windows:
         heading, digits = ("Test windows", 4) if run.window_split else ("Single windows", 2)

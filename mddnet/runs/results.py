@@ -19,6 +19,7 @@ from mddnet.evaluation.audits.scoring import say_estimate
 from mddnet.evaluation.metrics import RANKING, chance_levels, window_metrics
 from mddnet.evaluation.protocols import SAME_PEOPLE_WARNING
 from mddnet.evaluation.scorecard import Scorecard
+from mddnet.evaluation.within_sites import WITHIN_SITES, left_out_warnings
 from mddnet.preprocess.settings import Preprocessing
 from mddnet.runs.folder import FORMAT
 from mddnet.storage import read_json, write_csv, write_json
@@ -38,6 +39,7 @@ def metrics_of(goal: Goal, protocol: str, card: Scorecard | None, windows: pd.Da
             "subject": card.estimates(seed),
             "intervals": "widened" if card.cross_validated else "plain",
             "within_folds": card.sites is not None,
+            "within_metrics": [name for name in WITHIN_SITES if card.sites is not None and name in card.values],
             "larger_cohorts": {str(times): card.estimates(seed, times) for times in _LARGER_COHORTS},
         }
     chance = chance_levels(goal.name, targets.to_numpy(float))
@@ -56,6 +58,7 @@ def metric_warnings(metrics: Mapping[str, Any], folds_are_sites: bool = False) -
     if "subject" not in metrics:
         yield SAME_PEOPLE_WARNING
         return
+    yield from left_out_warnings(metrics["subject"], metrics["n_subjects"])
     ranking = RANKING[metrics["task"]]
     if metrics["protocol"] == "loso" and metrics["subject"][ranking]["value"] < metrics["chance"][ranking]:
         yield (
@@ -119,7 +122,9 @@ def training_record(folder: Path) -> dict[str, Any]:
     ranking = RANKING[metrics["task"]]
     # The intervals of release 0.2 were too narrow to pass on.
     figure = metrics["subject"][ranking] | ({} if "intervals" in metrics else {"low": None})
-    people = counted(metrics["n_subjects"], "held-out person", "held-out people")
+    people = counted(figure.get("n_subjects", metrics["n_subjects"]), "held-out person", "held-out people")
+    if metrics.get("within_folds"):
+        people += ", each compared with others of their own left-out group"
     return record | {
         "score": f"In its training run the model had {_NAMES[ranking]} of {say_estimate(figure)} on {people}."
     }

@@ -7,6 +7,8 @@ from typing import Any
 import pandas as pd
 
 from mddnet.errors import UserError
+from mddnet.evaluation.protocols import make_protocol
+from mddnet.evaluation.within_sites import FOLD_IS_SITE
 from mddnet.runs.folder import RunFolder
 from mddnet.storage import read_csv, read_json
 
@@ -42,7 +44,16 @@ class Run:
 
     def table(self, name: str) -> pd.DataFrame:
         """One of the run's CSV files, such as ``predictions``, ``cohort`` or ``findings/group_bands``."""
-        return read_csv(self._file(f"{name}.csv"))
+        table = read_csv(self._file(f"{name}.csv"))
+        # Earlier releases did not write this column.
+        if name == "predictions" and FOLD_IS_SITE not in table and self._left_sites_out():
+            table[FOLD_IS_SITE] = True
+        return table
+
+    def _left_sites_out(self) -> bool:
+        folder = RunFolder(self.path)
+        protocol = folder.config().get("protocol") if (folder.record() or {}).get("kind") == "train" else None
+        return bool(protocol and make_protocol(protocol).folds_are_sites)
 
     def _file(self, name: str) -> Path:
         RunFolder(self.path).record()  # Refuses a newer format.

@@ -33,7 +33,9 @@ def roc(run: RunFiles) -> Chart | None:
     if not _classified(run) or run.predictions["target"].nunique() < 2:
         return None
     figure, (axes,) = panels(COLUMN, 3.2)
-    repeats = _repeats(run)[:_MOST_CURVES]
+    # A repeat that tested one class has no curve.
+    every = [rows for rows in _repeats(run) if rows["target"].nunique() > 1]
+    repeats = every[:_MOST_CURVES]
     for rows in repeats:
         points = roc_points(rows["target"].to_numpy(), rows["prediction"].to_numpy())
         axes.plot(*points, color=BLUE, alpha=max(0.25, 1 / len(repeats)))
@@ -43,11 +45,15 @@ def roc(run: RunFiles) -> Chart | None:
     axes.set_title(f"AUROC {number(area['value'])} ({span(area.get('low'), area.get('high'))})")
     axes.legend(loc="lower right")
     each = f", one line for each of {len(repeats)} repeats" if len(repeats) > 1 else ""
+    if len(repeats) < len(_repeats(run)):
+        each = f", one line for each of {len(repeats)} of the {len(_repeats(run))} repeats"
     # A saved model may have been trained on some of the people whom it is given.
     whom = "the people of this cohort" if run.kind == "external" else "people whom the model had not seen"
-    pooled = " The curve pools the left-out groups, and the AUROC is within them." * bool(
-        run.metrics.get("within_folds")
-    )
+    among = f", in {area['n_subjects']} of the {run.metrics['n_subjects']} people" if "n_subjects" in area else ""
+    pooled = ""
+    if run.metrics.get("within_folds"):
+        pooled = f" The curve pools the left-out groups, and the AUROC is within them{among}."
+        axes.set_title(f"Within groups{among}:\n{axes.get_title()}")
     return Chart("roc", "result", f"ROC curve over {whom}{each}.{pooled}", figure, main=True)
 
 
@@ -130,6 +136,10 @@ def learning_curves(run: RunFiles) -> Chart | None:
         panel.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
         panel.legend()
     caption = "Learning curves. Thin lines are folds, and the thick line is their mean."
+    if (count := len(run.history.groupby(["repeat", "fold"]))) > _MOST_CURVES:
+        caption = (
+            f"Learning curves. Thin lines are {_MOST_CURVES} of the {count} folds; the thick line is the mean of all."
+        )
     if tracked in run.history and not run.window_split:
         caption += " The held-out people were only watched: nothing was stopped or chosen by them."
     return Chart("learning_curves", "result", caption, figure, main=True)
