@@ -7,6 +7,7 @@ from scipy import stats
 from mddnet.evaluation.audits.base import Audit, AuditCase, AuditSettings
 from mddnet.evaluation.audits.facts import label
 from mddnet.evaluation.audits.scoring import say_p
+from mddnet.evaluation.audits.steps import with_steps
 from mddnet.evaluation.control import basis_of, residual
 from mddnet.words import listed
 
@@ -17,10 +18,10 @@ _NOTHING = 1e-9
 _WIDENING = 1.3
 
 
-def _as_many_as_fit(facts: pd.DataFrame, names: list[str]) -> list[str]:
-    """The first, and then each that leaves enough people who have them all."""
-    chosen = names[:1]
-    for name in names[1:]:
+def _as_many_as_fit(facts: pd.DataFrame, required: int) -> list[str]:
+    """The first so many, and then each that leaves enough people who have them all."""
+    chosen = list(facts.columns[:required])
+    for name in facts.columns[required:]:
         complete = facts[[*chosen, name]].dropna()
         if len(complete) >= len(facts) / 2 and basis_of(complete).shape[1] - 1 <= len(complete) / _PEOPLE_PER_COLUMN:
             chosen.append(name)
@@ -36,8 +37,9 @@ def added_value(case: AuditCase, facts: pd.DataFrame) -> tuple[float, float]:
     facts = pd.concat([facts, case.card.sites], axis=1).dropna()
     if len(people := case.people.loc[facts.index]) <= _FEWEST_DEGREES:
         return float("nan"), float("nan")
-    basis = basis_of(facts)
-    target, model = (residual(one.to_numpy(), basis) for one in (people["target"], people["rank"].rank(pct=True)))
+    ranks = people["rank"].rank(pct=True).to_numpy()
+    basis = with_steps(basis_of(facts), facts, ranks)
+    target, model = residual(people["target"].to_numpy(), basis), residual(ranks, basis)
     degrees = len(people) - basis.shape[1] - 1
     if degrees < _FEWEST_DEGREES or target.var() <= _NOTHING * people["target"].var():
         return float("nan"), float("nan")
@@ -52,11 +54,21 @@ def added_value(case: AuditCase, facts: pd.DataFrame) -> tuple[float, float]:
     return float(correlation), float(stats.t.sf(slope / max(error, _NOTHING), degrees))
 
 
-def added_value_audit(settings: AuditSettings, case: AuditCase, facts: pd.DataFrame, confounded: bool) -> Audit:
-    """``facts`` has the most telling first."""
-    facts = facts[_as_many_as_fit(facts, list(facts))]
+def added_value_audit(
+    settings: AuditSettings, case: AuditCase, facts: pd.DataFrame, confounded: bool, required: int = 1
+) -> Audit:
+    """``facts`` has the most telling first. The first ``required`` are allowed for, however little that leaves."""
+    facts = facts[_as_many_as_fit(facts, required)]
     correlation, p = added_value(case, facts)
-    named = listed([label(name) for name in facts.columns])
+    # Where the classes hardly overlap in a fact, what seems to be left is only the misfit of its curve.
+    if not all(case.card.controlled(facts[[name]]).can_tell for name in facts.columns[:required]):
+        correlation = p = float("nan")
+    sites = case.card.sites
+    is_named = sites is None or any(
+        np.array_equal(f.factorize()[0], sites["fold"].factorize()[0]) for _, f in facts.items()
+    )
+    groups = [] if is_named else ["the left-out group"]
+    named = listed([*(label(name) for name in facts.columns), *groups])
     complete = len(facts.dropna())
     among = f", in the {complete} people for whom that is known" if complete < len(facts) else ""
     figures = f"(partial correlation {correlation:.2f}, {say_p(p)}{among})"

@@ -10,9 +10,9 @@ from scipy import linalg, stats
 from mddnet.evaluation.audits.added_value import added_value, added_value_audit
 from mddnet.evaluation.audits.base import Audit, AuditCase, AuditSettings
 from mddnet.evaluation.audits.controlled import controlled
-from mddnet.evaluation.audits.facts import label, person_facts
-from mddnet.evaluation.audits.scoring import CHANCE, SCORE_NAMES, permuted, say_p, score, table_score
-from mddnet.evaluation.control import encode
+from mddnet.evaluation.audits.facts import label, named_facts, person_facts
+from mddnet.evaluation.audits.scoring import CHANCE, SCORE_NAMES, permuted, say_among, say_p, score, table_score
+from mddnet.evaluation.control import as_fact, encode
 from mddnet.evaluation.metrics import RANKING
 from mddnet.evaluation.splits import deal_folds
 from mddnet.models.base import Fold
@@ -31,7 +31,7 @@ def confounds(settings: AuditSettings, case: AuditCase) -> list[Audit]:
     facts = facts[[name for name in facts if not _is_the_target(facts[name], case)]]
     if facts.empty:
         nothing = Audit("confounds", "No confound could be tried: no fact about the people or the files varies.")
-        return [nothing, *controlled(settings, case, None)]
+        return [nothing, *_added_value(settings, case, facts, False), *controlled(settings, case, None)]
     folds = _folds(case)
     alone, corrected = association(facts, people["target"].to_numpy(), settings.permutations, case.generator())
     rows: list[dict[str, Any]] = []
@@ -60,10 +60,19 @@ def confounds(settings: AuditSettings, case: AuditCase) -> list[Audit]:
     found = [row for row in rows if row["flagged"]]
     details = {"metric": SCORE_NAMES[case.task], "facts": rows, "together": score_alone(facts, case, folds)}
     audits = [Audit("confounds", _sentence(rows, case), bool(found), details)]
-    if case.people_held_out:
-        names = [row["fact"] for row in found or rows]
-        audits.append(added_value_audit(settings, case, facts[names], confounded=bool(found)))
+    audits += _added_value(settings, case, facts[[row["fact"] for row in found or rows]], bool(found))
     return [*audits, *controlled(settings, case, facts[[found[0]["fact"]]] if found else None)]
+
+
+def _added_value(settings: AuditSettings, case: AuditCase, facts: pd.DataFrame, confounded: bool) -> list[Audit]:
+    """``facts`` has the most telling first. What ``audit.control`` names comes before them all."""
+    named = named_facts(settings.control, case.recordings, case.columns, case.groups).reindex(facts.index)
+    given = pd.DataFrame(
+        {name: as_fact(values) for name, values in (dict(named.items()) | dict(facts.items())).items()}
+    )
+    if given.empty or not case.people_held_out:
+        return []
+    return [added_value_audit(settings, case, given, confounded or bool(settings.control), max(1, named.shape[1]))]
 
 
 def _is_the_target(fact: pd.Series, case: AuditCase) -> bool:
@@ -80,13 +89,13 @@ def _rivals_the_model(own: float, case: AuditCase) -> bool:
 
 
 def _sentence(rows: list[dict[str, Any]], case: AuditCase) -> str:
-    metric, sentences = SCORE_NAMES[case.task], []
+    sentences = []
     if clear := [row for row in rows if row["flagged"] and not row["rival"]]:
-        links = _links(clear, metric, CHANCE[case.task])
+        links = _links(clear, case)
         sentences.append(f"Possible confound: {case.target_name} {links}, so the model may be reading that instead.")
     if rivals := [row for row in rows if row["rival"]]:
         sentences.append(
-            f"Possible confound: {_with_scores(rivals, metric)} scores about as well as the model "
+            f"Possible confound: {_with_scores(rivals, case)} scores about as well as the model "
             f"({table_score(case.predictions, case.task):.2f}) or better, though {len(case.people)} people are too "
             "few to rule out chance."
         )
@@ -97,20 +106,20 @@ def _sentence(rows: list[dict[str, Any]], case: AuditCase) -> str:
     )
 
 
-def _links(found: list[dict[str, Any]], metric: str, chance: float) -> str:
+def _links(found: list[dict[str, Any]], case: AuditCase) -> str:
     """A fact can go with the target, and still predict it no better than chance in cross-validation."""
-    weak = [row["label"] for row in found if row["score"] <= chance]
+    weak = [row["label"] for row in found if not round(row["score"], 2) > CHANCE[case.task]]
     telling = [row for row in found if row["label"] not in weak]
-    clauses = [f"can be told without the brain signal, from {_with_scores(telling, metric)}"] if telling else []
+    clauses = [f"can be told without the brain signal, from {_with_scores(telling, case)}"] if telling else []
     return ", and ".join([*clauses, *([f"goes with {listed(weak)}"] if weak else [])])
 
 
-def _with_scores(found: list[dict[str, Any]], metric: str) -> str:
+def _with_scores(found: list[dict[str, Any]], case: AuditCase) -> str:
     """Such as "channel count alone (balanced accuracy 0.87) or sex alone (0.71)"."""
     parts: list[str] = []
     for row in found:
-        figure = f" ({'' if parts else metric + ' '}{row['score']:.2f})" if np.isfinite(row["score"]) else ""
-        parts.append(f"{row['label']} alone{figure}")
+        metric = "" if parts else f"{SCORE_NAMES[case.task]} "
+        parts.append(f"{row['label']} alone ({metric}{row['score']:.2f}{say_among(row['people'], len(case.people))})")
     return listed(parts, "or")
 
 

@@ -6,7 +6,7 @@ import pandas as pd
 
 from mddnet.evaluation.audits.base import Audit, AuditCase, AuditSettings
 from mddnet.evaluation.audits.facts import label, named_facts
-from mddnet.evaluation.audits.scoring import say_estimate
+from mddnet.evaluation.audits.scoring import say_among, say_estimate
 from mddnet.evaluation.metrics import RANKING
 from mddnet.evaluation.scorecard import Scorecard
 from mddnet.words import listed
@@ -64,17 +64,23 @@ def within_groups(settings: AuditSettings, case: AuditCase) -> list[Audit]:
         f"{name} {say_estimate(own['pearson'])}" if name in set(varied) else f"{name} all with one score"
         for name, own in each.items()
     ]
+    overall, everyone = case.card.values["pearson"], len(case.people)
     if varied.empty:
-        sentence = "The groups explain this result: within each of them, everyone has the same score."
+        verdict = "The groups explain this result" if overall >= _CLEAR_FALL else "Severity cannot be tested"
+        sentence = f"{verdict}: within each group, everyone has the same score."
+        if len(groups) < everyone:
+            sentence += f" That holds{say_among(len(groups), everyone)}; the rest have a small or unknown group."
         return [Audit("groups", sentence, True, {"groups": each})]
-    within = case.card.only(varied.index).controlled(varied.to_frame("diagnosis")).estimates(case.seed)
-    overall, inside = case.card.values["pearson"], within["pearson"]
+    card = case.card.only(varied.index).controlled(varied.to_frame("diagnosis"))
+    within = card.estimates(case.seed)
+    inside = within["pearson"]
     explained = overall >= _CLEAR_FALL and not inside["low"] > 0 and overall - inside["value"] >= _CLEAR_FALL
     verdict = f"The groups {'explain' if inside['value'] < overall / 2 else 'may explain'} this result. " * bool(
         explained
     )
+    whom = say_among(case.card.n_ranked, everyone) or " over everyone"
     sentence = (
-        f"{verdict}Pearson r is {say_estimate({'value': overall})} over everyone, and {say_estimate(inside)} within "
-        f"the groups: {'; '.join(parts)}."
+        f"{verdict}Pearson r is {say_estimate({'value': overall})}{whom}, and {say_estimate(inside)} within the "
+        f"groups{say_among(card.n_people, everyone)}: {'; '.join(parts)}."
     )
     return [Audit("groups", sentence, bool(explained), {"groups": each, "within": within})]

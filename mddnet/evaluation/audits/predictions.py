@@ -9,7 +9,7 @@ from scipy import stats
 
 from mddnet.evaluation.audits.base import Audit, AuditCase, AuditSettings
 from mddnet.evaluation.audits.facts import FACTS, person_facts
-from mddnet.evaluation.audits.scoring import SCORE_NAMES, p_value, permuted, say_p, table_score
+from mddnet.evaluation.audits.scoring import SCORE_NAMES, p_value, permuted, say_among, say_p, table_score
 from mddnet.evaluation.metrics import by_person
 from mddnet.words import listed
 
@@ -46,17 +46,20 @@ def permutation(settings: AuditSettings, case: AuditCase) -> list[Audit]:
     chunks = permuted(target, settings.permutations, case.generator(), strata)
     null = np.concatenate([middle + chunk @ weights for chunk in chunks])
     p, where = p_value(observed, null), " within folds" * (case.card.sites is not None)
+    among = say_among(case.card.n_ranked, len(target))
     needed = settings.alpha
     if case.protocol != "external":
         needed = float(stats.norm.sf(np.sqrt(2) * stats.norm.isf(settings.alpha)))
     verdict, caveat = "rank people better than chance", ""
-    if p > settings.alpha:
+    if p_value(-observed, -null) <= settings.alpha:
+        verdict = "rank people no better than chance"
+    elif p > settings.alpha:
         verdict = "cannot be told from chance"
     elif p > needed:
         verdict = "are not clearly better than chance"
         caveat = f"; after cross-validation this lenient test needs p < {needed:.2g}"
     sentence = (
-        f"The predictions {verdict} ({metric} {observed:.2f}, {say_p(p)} in {len(null):,} shuffles of the "
+        f"The predictions {verdict} ({metric} {observed:.2f}{among}, {say_p(p)} in {len(null):,} shuffles of the "
         f"targets{where}, with the model not refitted{caveat})."
     )
     # A small cohort's null has few values, and finer bins would be empty by turns.
@@ -76,16 +79,24 @@ def subgroups(settings: AuditSettings, case: AuditCase) -> list[Audit]:
     if not names:
         return [Audit("subgroups", "Results could not be split by sex or site: neither is known to vary.")]
     rows = [row for name in names for row in _groups(case, facts[name].dropna())]
-    p = {name: min(1.0, len(names) * _errors_differ(settings, case, facts[name].dropna())) for name in names}
+    tests = {name: _errors_differ(settings, case, facts[name].dropna()) for name in names}
+    p = {name: min(1.0, len(names) * own) for name, (own, _) in tests.items()}
+    figures = {name: say_p(p[name]) + say_among(facts[name].count(), len(facts)) for name in names}
     found = [name for name in names if p[name] <= settings.alpha]
     if found:
-        worst = [max((row for row in rows if row["by"] == name), key=lambda row: row["error"]) for name in found]
-        parts = [f"{FACTS[row['by']]} (largest for {row['group']}, {say_p(p[row['by']])})" for row in worst]
+        parts = [f"{FACTS[name]} ({_worst(rows, name, tests[name][1], case)}, {figures[name]})" for name in found]
         sentence = f"The model's errors differ by {listed(parts)}."
     else:
-        parts = [f"{FACTS[name]} ({say_p(p[name])})" for name in names]
+        parts = [f"{FACTS[name]} ({figures[name]})" for name in names]
         sentence = f"The model's errors do not clearly differ by {listed(parts, 'or')}."
     return [Audit("subgroups", sentence, bool(found), {"metric": SCORE_NAMES[case.task], "groups": rows, "p": p})]
+
+
+def _worst(rows: list[dict[str, Any]], name: str, raised: str, case: AuditCase) -> str:
+    """The group that the test found need not have the table's largest mean, which a few people or one class can set."""
+    if raised == max((row for row in rows if row["by"] == name), key=lambda row: row["error"])["group"]:
+        return f"largest for {raised}"
+    return f"most clearly raised for {raised}" + (" within each class" if case.task == "classification" else "")
 
 
 def _groups(case: AuditCase, fact: pd.Series) -> list[dict[str, Any]]:
@@ -102,14 +113,17 @@ def _groups(case: AuditCase, fact: pd.Series) -> list[dict[str, Any]]:
     ]
 
 
-def _errors_differ(settings: AuditSettings, case: AuditCase, fact: pd.Series) -> float:
-    """Errors are shuffled within each class, so that a group's mix of classes is not taken for a difference."""
+def _errors_differ(settings: AuditSettings, case: AuditCase, fact: pd.Series) -> tuple[float, str]:
+    """The p, and the group whose errors are most clearly raised.
+
+    Errors are shuffled within each class, so that a group's mix of classes is not taken for a difference.
+    """
     people = case.people.loc[fact.index]
     classes = people["target"].to_numpy() if case.task == "classification" else np.zeros(len(people))
     errors = people["error"].round(9).rank(pct=True)
     ranks = (errors - errors.groupby(classes).transform("mean")).to_numpy()
-    members = pd.get_dummies(fact.cat.remove_unused_categories()).to_numpy(float)
-    members = members / np.sqrt(members.sum(axis=0))
+    groups = pd.get_dummies(fact.cat.remove_unused_categories())
+    members = groups.to_numpy(float) / np.sqrt(groups.to_numpy().sum(axis=0))
     chunks = permuted(ranks, settings.permutations, case.generator(), classes)
     null = np.concatenate([np.square(chunk @ members).sum(axis=1) for chunk in chunks])
-    return p_value(np.square(ranks @ members).sum(), null)
+    return p_value(np.square(ranks @ members).sum(), null), str(groups.columns[np.argmax(ranks @ members)])

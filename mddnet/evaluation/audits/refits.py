@@ -4,13 +4,11 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 from scipy import stats
 
 from mddnet.cohort.sample import Sample, targets_of
 from mddnet.evaluation.audits.base import Audit, AuditCase, AuditSettings, Rerun
 from mddnet.evaluation.audits.scoring import CHANCE, SCORE_NAMES, p_value, permuted, say_p, table_score
-from mddnet.evaluation.scorecard import Scorecard
 from mddnet.evaluation.splits import split_windows
 from mddnet.models.base import Fold
 
@@ -31,21 +29,12 @@ def refits(settings: AuditSettings, case: AuditCase) -> list[Audit]:
         for number in range(len(shuffles))
         for fold in folds
     ]
-    observed = _score(predictions, case)
-    null = [_score(table, case) for _, table in case.rerun(copies, shifted).groupby("repeat")]
+    observed = table_score(predictions, case.task)
+    null = [table_score(table, case.task) for _, table in case.rerun(copies, shifted).groupby("repeat")]
     people = {"true": observed, "shuffled": float(np.mean(null))}
     return [
         _permutation(settings, case, observed, np.array(null)),
         _leakage(settings, case, case.rerun, shuffles[0], people),
-    ]
-
-
-def _score(predictions: pd.DataFrame, case: AuditCase) -> float:
-    """As the run itself is scored: within sites, if it left them out."""
-    if not case.folds_are_sites:
-        return table_score(predictions, case.task)
-    return Scorecard.of(case.task, predictions, True).values[
-        "balanced_accuracy" if case.task == "classification" else "r2"
     ]
 
 
@@ -68,6 +57,8 @@ def _permutation(settings: AuditSettings, case: AuditCase, observed: float, null
         verdict = "beats chance"
     elif p == smallest:
         verdict = "beats every shuffle, but audit.refits is too low to show more"
+    elif p_value(-observed, -null) <= settings.alpha:
+        verdict = "does no better than chance"
     else:
         verdict = "cannot be told from chance"
     floor = ", the smallest that so many can give" if p == smallest else ""

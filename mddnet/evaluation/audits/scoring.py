@@ -50,6 +50,11 @@ def say_p(p: float) -> str:
     return "p < 0.001" if p < 0.001 else f"p = {p:.3f}" if p < 0.1 else f"p = {p:.2f}"
 
 
+def say_among(count: int, everyone: int) -> str:
+    """What follows a figure that does not rest on everyone."""
+    return f" in {count:,} of the {everyone:,} people" if count < everyone else ""
+
+
 def say_estimate(estimate: Mapping[str, Any]) -> str:
     """Such as "0.81 (0.62 to 0.93)"."""
     if pd.isna(estimate["value"]):
