@@ -2,52 +2,44 @@
 
 import shutil
 import struct
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-from fontTools.subset import Options
 from matplotlib.figure import Figure
 from matplotlib.transforms import Bbox
 
 from mddnet.board import log_image
 from mddnet.report.canvas import FAINT_TEXT, Chart, Section
+from mddnet.report.fonts import find_fonts
 from mddnet.storage import atomic
 
 DPI = 300
 _MARGIN_INCHES = 0.04
 _STAMP_INCHES = 0.13
 _METADATA = {"png": {"Software": None}, "pdf": {"CreationDate": None}}
-# A PDF places each glyph itself. Cutting these tables down to its glyphs took as long as drawing it.
-_LAYOUT_TABLES = ["GPOS", "GSUB", "GDEF", "MATH", "kern"]
 
 
 @dataclass(frozen=True)
 class Picture:
-    """A `Chart` that has been saved."""
+    """A `Chart` that has been saved. ``lacking`` has the characters that no font could draw."""
 
     name: str
     section: Section
     caption: str
     main: bool
     png: bytes
+    lacking: set[str]
 
 
 def save_chart(chart: Chart, folder: Path, stamp: str) -> Picture:
-    png = save_figure(chart.figure, folder / chart.name, stamp)
-    return Picture(chart.name, chart.section, chart.caption, chart.main, png)
-
-
-@contextmanager
-def _without_layout_tables() -> Iterator[None]:
-    usual = getattr(Options, "_drop_tables_default", [])
-    Options._drop_tables_default = [*usual, *_LAYOUT_TABLES]
-    try:
-        yield
-    finally:
-        Options._drop_tables_default = usual
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")  # Said once, later.
+        lacking = find_fonts(chart.figure)
+        png = save_figure(chart.figure, folder / chart.name, stamp)
+    return Picture(chart.name, chart.section, chart.caption, chart.main, png, lacking)
 
 
 def save_figure(figure: Figure, stem: Path, stamp: str = "") -> bytes:
@@ -63,7 +55,7 @@ def save_figure(figure: Figure, stem: Path, stamp: str = "") -> bytes:
         figure.text(corner[0], corner[1], stamp, size=6, color=FAINT_TEXT, va="top")
         box = Bbox.from_extents(box.x0, box.y0 - _STAMP_INCHES, box.x1, box.y1)
     for kind, metadata in _METADATA.items():
-        with atomic(stem.with_suffix(f".{kind}")) as partial, _without_layout_tables():
+        with atomic(stem.with_suffix(f".{kind}")) as partial:
             figure.savefig(partial, format=kind, dpi=DPI, metadata=metadata, bbox_inches=box.padded(_MARGIN_INCHES))
     return stem.with_suffix(".png").read_bytes()
 

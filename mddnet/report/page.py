@@ -19,6 +19,7 @@ from mddnet.report.canvas import PAGE, STYLE, Chart
 from mddnet.report.export import DPI, Picture, log_figures, png_size, save_chart
 from mddnet.report.figures import FIGURES
 from mddnet.report.files import RunFiles, read_run
+from mddnet.report.fonts import font_warning
 from mddnet.report.methods import methods
 from mddnet.storage import write_text
 
@@ -98,4 +99,7 @@ def _draw(run: RunFiles, folder: Path) -> tuple[list[Picture], list[str]]:
         elif result:
             undrawn.append(f"The figure '{draw.__name__}' could not be drawn: {result!r}.")
             warn(undrawn[-1])
+    if lacking := {character for picture in pictures for character in picture.lacking}:
+        undrawn.append(font_warning(lacking))
+        warn(undrawn[-1])
     return pictures, undrawn
