@@ -119,6 +119,8 @@ def run_sweep(command: Command, folder: Path) -> None:
         if job.error:
             warn(f"Job {job.number} failed: {job.error}")
     again = f"The same command with output_dir={folder} runs what is missing."
+    if any("overwrite=true" in (job.error or "") for job in jobs):
+        again = "Some folders hold other runs. Choose another output_dir, or add overwrite=true to run all jobs again."
     if lost and not (jobs and all(job.error for job in jobs)):
         raise UserError(f"The sweep stopped early: {str(lost).strip()}\n{again}")
     if failed := sum(job.state in ("failed", "unfinished") for job in jobs):

@@ -14,10 +14,12 @@ import pandas as pd
 from mddnet.console import say
 from mddnet.errors import UserError
 from mddnet.evaluation.metrics import HEADLINE
-from mddnet.evaluation.protocols import make_protocol
 from mddnet.evaluation.scorecard import Scorecard
+from mddnet.evaluation.within_sites import left_out_warnings
 from mddnet.rounding import alike
+from mddnet.runs.data_digests import DataDigests
 from mddnet.runs.folder import RunFolder, deciding_settings, flatten, say_finished
+from mddnet.runs.run import Run
 from mddnet.runs.summary import figure, print_result, print_table, span
 from mddnet.runs.verdict import verdict
 from mddnet.shared import Shared
@@ -47,7 +49,7 @@ class Scored:
         if not record.get("finished") or record["kind"] not in ("train", "external"):
             raise UserError(f"{path} is not a finished training run or external validation, so it cannot be compared.")
         try:
-            predictions = read_csv(path / "predictions.csv")
+            predictions = Run(path).table("predictions")
             splits = read_csv(path / "splits.csv").itertuples(index=False) if record["kind"] == "train" else ()
             metrics = read_json(path / "metrics.json")
             return cls(path, record, folder.config(), metrics, predictions, set(splits))
@@ -56,11 +58,8 @@ class Scored:
 
     @cached_property
     def card(self) -> Scorecard:
-        """Made from the predictions, so that a run of release 0.2 gets today's intervals."""
-        protocol = self.config.get("protocol") if self.record["kind"] == "train" else None
-        return Scorecard.of(
-            self.metrics["task"], self.predictions, bool(protocol and make_protocol(protocol).folds_are_sites)
-        )
+        """Made from the predictions, so that a run of an earlier release gets today's figures and intervals."""
+        return Scorecard.of(self.metrics["task"], self.predictions)
 
     def figures(self) -> dict[str, dict[str, float]]:
         return self.card.estimates(self.config["seed"]) if "subject" in self.metrics else self.metrics["window"]
@@ -68,7 +67,8 @@ class Scored:
     def warnings(self) -> list[str]:
         """Its own and, for an external validation, those of its model's training."""
         audits = read_json(self.path / "audits.json") if (self.path / "audits.json").is_file() else []
-        return [*(audit["sentence"] for audit in audits if audit["flagged"]), *self.record.get("warnings", ())]
+        flagged = [audit["sentence"] for audit in audits if audit["flagged"]]
+        return [*flagged, *left_out_warnings(self.figures(), len(self.targets)), *self.record.get("warnings", ())]
 
     @property
     def has_met_its_people(self) -> bool:
@@ -89,6 +89,34 @@ def same_source(a: Path, b: Path) -> bool:
     first, second = RunFolder(a), RunFolder(b)
     recordings = {(folder.record() or {}).get("recordings") for folder in (first, second)}
     return len(recordings) == 1 or alike(_cohort_settings(first), _cohort_settings(second))
+
+
+def data_changes(a: Path, b: Path) -> str:
+    """How the data changed between two runs on one dataset, in words; nothing if they did not, or it is another."""
+    first, second = RunFolder(a), RunFolder(b)
+    configs, records = [first.config(), second.config()], [first.record() or {}, second.record() or {}]
+    if not alike(_cohort_settings(first), _cohort_settings(second)) or configs[0]["dataset"].get("name") == "synthetic":
+        return ""
+    if configs[0].get("task") != configs[1].get("task"):
+        return ""
+    same_selection = alike(*(config["dataset"] for config in configs))
+    if (old := DataDigests.read(a)) and (new := DataDigests.read(b)):
+        return old.changes_in(new, same_selection)
+    if same_selection and records[0].get("recordings") != records[1].get("recordings"):
+        return "other recordings, or another release's reading of them"
+    return ""
+
+
+def data_warnings(runs: Mapping[str, Path]) -> list[str]:
+    """One sentence for each version of the data after the first. ``runs`` is by name."""
+    firsts: list[str] = []
+    sentences = []
+    for name, run in runs.items():
+        changes = {first: data_changes(runs[first], run) for first in firsts if same_source(runs[first], run)}
+        if all(changes.values()):
+            firsts.append(name)
+            sentences += [f"The data changed between runs {one} and {name} ({changes[one]})." for one in changes][:1]
+    return sentences
 
 
 def _run_folders(given: object) -> tuple[list[Path], list[Path]]:
@@ -155,7 +183,8 @@ def _differences(a: Scored, b: Scored, seed: int, comparisons: int) -> Iterator[
             f"on the {len(people)} people whom both could use",
         )
     for metric, found in first.minus(second, seed, comparisons).items():
-        yield {"metric": metric, "difference": found.pop("value"), **found, "paired": True, "reason": reason}
+        ends = {end: found[end] for end in ("low", "high")}
+        yield {"metric": metric, "difference": found["value"], **ends, "paired": True, "reason": reason}
 
 
 def _warnings(runs: Sequence[Scored]) -> list[str]:
@@ -222,7 +251,7 @@ def compare(config: Mapping[str, Any]) -> Path:
         ]
         if reasons := sorted(set(differences.loc[~differences["paired"], "reason"])):
             record["warnings"].append(f"Some runs are not paired, and get no difference: {'; '.join(reasons)}.")
-        record["warnings"] += _warnings(runs)
+        record["warnings"] += [*data_warnings(dict(zip(_names(runs), paths, strict=True))), *_warnings(runs)]
         record["verdict"] = verdict(differences)
         trained = {name: run.record.get("summary") for name, run in zip(_names(runs), runs, strict=True)}
         record["notes"] = [f"{name}: {sentence}" for name, sentence in trained.items() if sentence]

@@ -9,13 +9,15 @@ from typing import Any, Literal
 
 import pandas as pd
 
-from mddnet.console import say
+from mddnet.console import say, warn
 from mddnet.errors import UserError
 from mddnet.evaluation.metrics import HEADLINE, LOWER_IS_BETTER
-from mddnet.evaluation.scorecard import Scorecard
+from mddnet.evaluation.scorecard import Estimates, Scorecard
+from mddnet.evaluation.within_sites import is_outdated
 from mddnet.rounding import alike
-from mddnet.runs.comparing import same_source
+from mddnet.runs.comparing import data_changes, data_warnings, same_source
 from mddnet.runs.folder import FORMAT, RunFolder, held
+from mddnet.runs.run import Run
 from mddnet.runs.summary import figure, print_table
 from mddnet.storage import read_csv, read_json, write_csv, write_json
 
@@ -60,6 +62,10 @@ def _metrics(run: Path) -> dict[str, Any]:
     return read_json(run / "metrics.json") if (run / "metrics.json").is_file() else {}
 
 
+def _estimates(run: Path, predictions: pd.DataFrame) -> Estimates:
+    return Scorecard.of(_metrics(run)["task"], predictions).estimates(RunFolder(run).config()["seed"])
+
+
 def validation_score(run: Path) -> float | None:
     return _metrics(run).get("validation", {}).get("value")
 
@@ -72,6 +78,8 @@ def _swept_keys(jobs: Sequence[JobRecord]) -> list[str]:
 def _row(job: JobRecord, keys: Sequence[str]) -> dict[str, Any]:
     # A job that was refused may have another run's files in its folder.
     metrics = _metrics(Path(job.folder)) if job.state == "finished" else {}
+    if is_outdated(metrics):
+        metrics["subject"] = _estimates(Path(job.folder), Run(job.folder).table("predictions"))
     row: dict[str, Any] = {"run": Path(job.folder).name, "state": job.state}
     row |= {key: job.words.get(key) for key in keys}
     row["n_subjects"] = metrics.get("n_subjects")
@@ -93,7 +101,9 @@ def _print_rows(rows: Sequence[dict[str, Any]], keys: Sequence[str]) -> None:
 
     def score(row: dict[str, Any], column: str) -> str:
         low, high = row.get(f"{column}_low"), row.get(f"{column}_high")
-        return figure(row.get(column)) + ("" if low is None else f" ({low:.2f} to {high:.2f})")
+        people = row.get(f"{column}_n_subjects")
+        among = "" if people is None else f" in {people} of {row['n_subjects']} people"
+        return figure(row.get(column)) + ("" if low is None else f" ({low:.2f} to {high:.2f})") + among
 
     print_table(
         "The sweep's runs",
@@ -102,14 +112,19 @@ def _print_rows(rows: Sequence[dict[str, Any]], keys: Sequence[str]) -> None:
     )
 
 
+def _same_data(group: Sequence[Path], run: Path) -> bool:
+    """Runs on two conditions may share no file, so each member is asked."""
+    return same_source(group[0], run) and not any(data_changes(member, run) for member in group)
+
+
 def rivals(runs: Sequence[Path]) -> list[list[Path]]:
-    """Groups of runs with the same people, targets, folds and validation metric: those that a choice can be among."""
+    """Groups of runs with the same data, people, folds and validation metric: those that a choice can be among."""
     groups: list[tuple[list[Any], list[Path]]] = []
     for run in runs:
         if validation_score(run) is not None:
-            metrics, people = _metrics(run), read_csv(run / "predictions.csv").drop(columns="prediction")
+            metrics, people = _metrics(run), Run(run).table("predictions").drop(columns="prediction")
             case = [metrics["task"], metrics["validation"]["metric"], {k: people[k].to_numpy() for k in people}]
-            if group := next((own for its, own in groups if alike(its, case) and same_source(own[0], run)), None):
+            if group := next((own for its, own in groups if alike(its, case) and _same_data(own, run)), None):
                 group.append(run)
             else:
                 groups.append((case, [run]))
@@ -122,7 +137,7 @@ def nested_predictions(runs: Sequence[Path], metric: str) -> pd.DataFrame:
     merit = (-scores if metric in LOWER_IS_BETTER else scores).fillna(float("-inf"))
     chosen = pd.Series(merit.to_numpy().argmax(axis=1), index=scores.index)
     parts = [
-        read_csv(run / "predictions.csv").merge(chosen[chosen == n].index.to_frame(index=False)).assign(run=run.name)
+        Run(run).table("predictions").merge(chosen[chosen == n].index.to_frame(index=False)).assign(run=run.name)
         for n, run in enumerate(runs)
     ]
     return pd.concat(parts).sort_values(["repeat", "subject"], ignore_index=True)
@@ -130,12 +145,11 @@ def nested_predictions(runs: Sequence[Path], metric: str) -> pd.DataFrame:
 
 def _choice(runs: Sequence[Path]) -> tuple[dict[str, Any], pd.DataFrame]:
     metrics = [_metrics(run) for run in runs]
-    task, metric = metrics[0]["task"], metrics[0]["validation"]["metric"]
+    metric = metrics[0]["validation"]["metric"]
     values = pd.Series([own["validation"]["value"] for own in metrics])
     best = runs[int(values.argmin() if metric in LOWER_IS_BETTER else values.argmax())]
     predictions = nested_predictions(runs, metric)
-    card = Scorecard.of(task, predictions, metrics[0].get("within_folds", False))
-    nested = card.estimates(RunFolder(runs[0]).config()["seed"])
+    nested = _estimates(runs[0], predictions)
     return {"runs": [run.name for run in runs], "metric": metric, "best": best.name, "nested": nested}, predictions
 
 
@@ -161,6 +175,8 @@ def conclude(sweep: SweepFolder, jobs: Sequence[JobRecord], adaptive: bool) -> N
     table = pd.DataFrame(rows).astype({"n_subjects": "Int64"})
     write_csv(sweep.path / "sweep.csv", table[[*table.columns.drop("error"), "error"]])
     finished = [Path(job.folder) for job in jobs if job.state == "finished"]
+    for sentence in data_warnings({run.name: run for run in finished}):
+        warn(f"{sentence} No choice or nested estimate mixes the two. To run every job again, add overwrite=true.")
     choices = [_choice(group) for group in rivals(finished)]
     write_json(sweep.path / "sweep.json", {"format": FORMAT, "choices": [choice for choice, _ in choices]})
     (sweep.path / "nested_predictions.csv").unlink(missing_ok=True)
@@ -176,10 +192,11 @@ def conclude(sweep: SweepFolder, jobs: Sequence[JobRecord], adaptive: bool) -> N
 def _print_choices(choices: Sequence[dict[str, Any]], adaptive: bool) -> None:
     for choice in choices:
         metric, nested = choice["metric"], choice["nested"][choice["metric"]]
+        among = f", in the {nested['n_subjects']} people whom it can count" if "n_subjects" in nested else ""
         say(f"Of runs {', '.join(choice['runs'])}, run {choice['best']} has the best validation {metric}.")
         say(
             f"Nested estimate, each fold tested with the run that validated best inside it: "
-            f"{metric} {figure(nested['value'])} ({figure(nested['low'])} to {figure(nested['high'])})."
+            f"{metric} {figure(nested['value'])} ({figure(nested['low'])} to {figure(nested['high'])}){among}."
         )
     say(
         "Report the nested estimate. The best run's own test score is slightly optimistic, "

@@ -15,7 +15,8 @@ from mddnet.storage import read_json, write_json
 from tests.support.studies import TINY, evaluate, train
 
 STORED = Path(__file__).parents[1] / "stored" / "runs" / "format1"
-WORDS = (*TINY, "model=bandpower", "validation.folds=2")
+# The default reference has changed since.
+WORDS = (*TINY, "model=bandpower", "validation.folds=2", "preprocess.reference=linked_ears")
 
 
 @pytest.fixture
