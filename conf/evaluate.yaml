@@ -30,4 +30,5 @@ reading: # for recordings=; a dataset has its own keys
   mains: null # Hz; null: detected in each file
   sfreq: null # Hz, for CSV or MAT files of bare samples
   channel_names: null # a label for each channel in order, for files that have none
+  stream: null # the name or number of the EEG stream, for XDF files that have several
   prefer: null # file or sidecar, where the two disagree; null: that file is not scored

@@ -14,7 +14,7 @@ _OWN_TRAINING = {"loss": None, "optimizer": None}
 _OWN_TABLE: dict[str, Any] = {"labels.case": []} | dict.fromkeys(
     ("sessions", "columns.session", "groups.score", "groups.case", "groups.control")
 )
-_OWN_FILES = dict.fromkeys(("sfreq", "channel_names", "prefer"))
+_OWN_FILES = dict.fromkeys(("sfreq", "channel_names", "prefer", "stream"))
 # Dotted key -> its earlier value, by section and then by the section's `name`; None stands for every name.
 ADDED_KEYS: dict[str, dict[str | None, dict[str, Any]]] = {
     "dataset": {"table": _OWN_TABLE | _OWN_FILES, "bids": _OWN_TABLE | _OWN_FILES, "connectomes": _OWN_TABLE},

@@ -11,6 +11,7 @@ reference: null # an electrode, linked_ears or average, where the files do not s
 channel_map: {} # file label: 10-20 name, for labels that are not recognised
 sfreq: null # Hz, for CSV or MAT files of bare samples
 channel_names: null # a label for each channel in order, for files that have none
+stream: null # the name or number of the EEG stream, for XDF files that have several
 prefer: null # file or sidecar, where the two disagree; the table counts as a sidecar; null: stop
 format: # null: worked out from the file
   sheet: null

@@ -13,6 +13,7 @@ from mddnet.datasets.listed import find_table
 from mddnet.datasets.participants.participant import Participant
 from mddnet.datasets.participants.people import ParticipantReader
 from mddnet.datasets.participants.settings import Labels, OwnRecordings, Words
+from mddnet.datasets.participants.visits import pooled_visits
 from mddnet.datasets.participants.vocabulary import bids_label
 from mddnet.errors import UserError
 from mddnet.io.folders import existing_folder, natural_order, shown
@@ -91,7 +92,8 @@ class Bids(OwnRecordings):
             for condition, source, reason in account.parts(self.condition):
                 more = {"condition": condition, "mains": self.mains or account.mains}
                 recordings.append(person.recording(source, shown(file.path, root), self.name, reason, **more))
-        warnings += [*reader.warnings, *accounts.warnings()]
+        warnings += [*reader.warnings, *accounts.warnings(), *pooled_visits(recordings, self.sessions)]
+        warnings += accounts.unmatched(self.labels, sheet, everything)
         if not recordings:
             raise UserError(
                 f"dataset.root={root} has no recording for dataset.condition={self.condition}. Choose the other."

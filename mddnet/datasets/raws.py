@@ -1,6 +1,6 @@
 """A cohort of MNE Raw objects."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -13,6 +13,7 @@ from mddnet.datasets.account.events import plain_words
 from mddnet.datasets.base import About, Cohort, Request
 from mddnet.datasets.listed import Row
 from mddnet.datasets.participants.people import ParticipantReader
+from mddnet.datasets.participants.visits import pooled_visits
 from mddnet.datasets.table import Table
 from mddnet.errors import UserError
 from mddnet.io.raws import is_raw, raw_digest, store_raw
@@ -57,7 +58,11 @@ class Raws(Table):
             for entry in people.read()
         ]
         recordings = self.recordings(rows, people)
+        people.warnings.extend(pooled_visits(recordings, self.sessions))
         return Cohort(tuple(recordings), (_ABOUT,), tuple(people.warnings), people.classes, tuple(people.choices))
+
+    def dropped_events(self, rows: Sequence[Row]) -> dict[Path, list[str]]:
+        return {row.path: list(map(str, self.raws[int(row.entry.file)].annotations.description)) for row in rows}
 
     def _plain(self, text: str) -> str | None:
         return plain_words(text, self.labels)

@@ -30,8 +30,12 @@ class Table(OwnRecordings, ListedFiles):
     def files(self, root: Path) -> list[Path]:
         return find_recordings(root)
 
+    def dropped_events(self, rows: Sequence[Row]) -> dict[Path, list[str]]:
+        """The texts of events that a row's file no longer has."""
+        return {}
+
     def recordings(self, rows: Sequence[Row], people: ParticipantReader) -> list[Recording]:
-        accounts = Accounts(self.event_labels(people), self.prefer)
+        accounts = Accounts(self.event_labels(people), self.prefer, self.dropped_events(rows))
         finder = SidecarFinder()
         files = [finder.described(row.path) for row in rows]
         accounts.learn_codes(files)
@@ -49,7 +53,7 @@ class Table(OwnRecordings, ListedFiles):
                     )
                 stated = entry.condition
             found.append(accounts.of(self.source(path), file, stated, by or ("The table" * (self.prefer == "sidecar"))))
-        people.warnings.extend(accounts.warnings())
+        people.warnings.extend([*accounts.warnings(), *accounts.unmatched(self.labels, people.sheet, files)])
         wanted = self.condition
         marked = [one for row, one in zip(rows, found, strict=True) if not (row.entry.left_out or row.fault)]
         conditions = {condition for one in marked for condition in one.spans}

@@ -23,6 +23,7 @@ class Source:
         labels: One for each of the file's channels, in the place of its own.
         sfreq: Hz, for a file of bare samples.
         marks: BAD spans and joins that a sidecar adds to the file's own.
+        stream: The name or number of an XDF file's EEG stream.
     """
 
     path: Path
@@ -35,8 +36,10 @@ class Source:
     labels: tuple[str, ...] = ()
     sfreq: float | None = None
     marks: tuple["Event", ...] = ()
+    stream: str | None = None
 
     def identity(self) -> dict[str, Any]:
         """Runs store its digest, so a field that release 0.2 lacked is left out while it is unset."""
         fields = asdict(self) | {"path": self.path.suffix.lower()}
-        return {name: value for name, value in fields.items() if value or name not in ("labels", "sfreq", "marks")}
+        later = ("labels", "sfreq", "marks", "stream")
+        return {name: value for name, value in fields.items() if value or name not in later}

@@ -1,5 +1,7 @@
 import numpy as np
+import pytest
 
+from mddnet.errors import RecordingError
 from mddnet.io.channels import STANDARD_19
 from mddnet.io.recordings import read_events, read_signal
 from mddnet.io.source import Source
@@ -76,3 +78,12 @@ def test_triggers_scaled_to_the_digital_range_are_not_biosemis_pauses(tmp_path):
     signals = [edfio.BdfSignal(EEG.data[0], 256, label="Cz"), edfio.BdfSignal(status, 256, label="Status")]
     edfio.Bdf(signals).write(tmp_path / "a.bdf")
     assert read_events(Source(tmp_path / "a.bdf")) == [(1, "7"), (4, "255")]
+
+
+def test_an_electrode_with_two_channels_is_refused_only_if_it_is_used(tmp_path):
+    twice = {"O1": "F1", "O2": "F1"}
+    source = Source(formats.write_edf(tmp_path / "a.edf", EEG.spelt(lambda label: twice.get(label, label))))
+    signal = read_signal(source, used=("Fp1", "Fp2"))
+    assert signal.channels == tuple(label for label in EEG.labels if label not in twice) and "F1" in signal.notes[0]
+    with pytest.raises(RecordingError, match="both name the electrode F1"):
+        read_signal(source, used=("Fp1", "F1"))

@@ -1,13 +1,11 @@
 """One account of a recording, from its file, its BIDS sidecars and its row of a table. Only here are they merged."""
 
 import math
-from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from mddnet.console import say
 from mddnet.datasets.account.channels import CHOOSE, Disagreement, with_cap, with_listed_channels
 from mddnet.datasets.account.events import (
     Mark,
@@ -21,6 +19,7 @@ from mddnet.datasets.account.events import (
     overlap,
 )
 from mddnet.datasets.account.sidecars import WORD_COLUMNS, BidsFile, SidecarFinder
+from mddnet.datasets.account.wording import EventWording
 from mddnet.datasets.base import Condition
 from mddnet.datasets.blocks import Spans, conditions_of, marker_code
 from mddnet.datasets.participants.settings import Labels
@@ -32,8 +31,9 @@ from mddnet.io.recordings.formats import format_of
 from mddnet.io.recordings.gaps import kind_of_mark
 from mddnet.io.recordings.stored import Event
 from mddnet.io.source import Source
+from mddnet.io.tables.sheet import Sheet
 from mddnet.io.tables.values import key, number
-from mddnet.words import counted, few
+from mddnet.words import counted
 
 # Writers round an onset to a sample or a millisecond.
 _SAME_SECONDS = 0.02
@@ -41,6 +41,8 @@ _SAME_SECONDS = 0.02
 _DISPUTED_SECONDS = 2
 # A cropped file may keep the events of the whole. Times in samples or milliseconds lie much further out.
 _MOST_LENGTHS = 10
+# The signal may start a little after its first marker, and well after an only one.
+_EARLY_SECONDS, _EARLY_ALONE_SECONDS = 5, 60
 
 
 @dataclass(frozen=True)
@@ -79,14 +81,17 @@ class Accounts:
     Attributes:
         labels: The user's words and codes for events.
         prefer: ``file`` or ``sidecar``, where the two disagree. A table counts as a sidecar.
+        dropped: By file, the texts of the events that were left out when mddnet wrote it from an MNE object.
+        has_label_keys: Whether the command has ``dataset.labels``, to which the warnings point.
     """
 
     labels: Labels = field(default_factory=Labels)
     prefer: str | None = None
+    dropped: Mapping[Path, Sequence[str]] = field(default_factory=dict)
+    has_label_keys: bool = True
     _codes: Mapping[str, Condition] = field(default_factory=dict)
     _decoded: int = 0
-    _unknown: Counter[str] = field(default_factory=Counter)
-    _listed: set[str] = field(default_factory=set)
+    _wording: EventWording = field(default_factory=EventWording)
 
     def learn_codes(self, files: Sequence[BidsFile]) -> None:
         """From the runs that have words beside their codes, for those that have codes alone."""
@@ -107,6 +112,7 @@ class Accounts:
             reference = source.reference or reference_name(str(metadata.get("EEGReference", "")))
             source, mains = replace(source, reference=reference), _hertz(metadata, "PowerLineFrequency")
             source, own, seconds = self._with_header(source, file, metadata)
+            self._wording.saw([*(event.text for event in own), *self.dropped.get(source.path, ())])
             listed, marks = self._listed_events(file, seconds)
         except Disagreement:
             raise
@@ -114,6 +120,8 @@ class Accounts:
             return RecordingAccount(source, {stated: None}, stated, fault=str(error))
         source = replace(source, marks=tuple(event for event in listed if _is_new_gap(event, own)))
         marks = self._merged(marks, own, source, by if self.prefer == "sidecar" else "", seconds)
+        if fault := _outside_signal(marks, seconds):
+            return RecordingAccount(source, {stated: None}, stated, fault=fault)
         spans = blocks(marks, stated)
         if stated and not any(mark.name == stated for mark in marks):
             other: Condition = "open" if stated == "closed" else "closed"
@@ -128,6 +136,9 @@ class Accounts:
             # A file of one condition is full of triggers, so there only words are worth a mention.
             listed, own = ([e for e in events if marked or marker_code(e.text) is None] for events in (listed, own))
             self._note_unknown(listed, own, marks, [span for part in spans.values() for span in part])
+        else:
+            texts = [*(event.text for event in own), *self.dropped.get(source.path, ())]
+            self._wording.unknown_without_condition(self._unknown(e.text for e in listed), self._unknown(texts))
         whole = stated or None in spans
         kept = {name: None if whole and is_whole(part, seconds) else part for name, part in spans.items()}
         return RecordingAccount(source, kept, stated, mains)
@@ -161,6 +172,7 @@ class Accounts:
         for row in file.events:
             texts = [text for text in (row.trial_type, row.value) if text]
             spelt = [*texts, *(described.get(key(text), "") for text in texts)]
+            self._wording.saw(spelt)
             name = next(filter(None, (event_meaning(text, self.labels) for text in spelt)), None)
             if not (name or worded) and (name := self._codes.get(key(row.value))):
                 decoded = True
@@ -211,17 +223,22 @@ class Accounts:
         self, listed: Sequence[Event], own: Sequence[Event], marks: Sequence[Mark], spans: Sequence[tuple[float, float]]
     ) -> None:
         def inside(events: Sequence[Event]) -> set[str]:
-            return {
-                text
-                for onset, _, text, _ in events
-                if text and not kind_of_mark(text) and not event_meaning(text, self.labels)
-                if any(start < onset < stop for start, stop in spans)
-            }
+            return self._unknown(e.text for e in events if any(start < e.onset < stop for start, stop in spans))
 
         # A sidecar may have put words to the file's codes.
         known = {round(mark.onset / _SAME_SECONDS) + step for mark in marks for step in (-1, 0, 1)}
-        self._listed |= inside(listed)
-        self._unknown.update(inside(listed) | inside([e for e in own if round(e.onset / _SAME_SECONDS) not in known]))
+        unlisted = [event for event in own if round(event.onset / _SAME_SECONDS) not in known]
+        self._wording.unknown_in_blocks(inside(listed), inside(unlisted))
+
+    def _unknown(self, texts: Iterable[str]) -> set[str]:
+        return {text for text in set(texts) if text and not kind_of_mark(text) and not event_meaning(text, self.labels)}
+
+    def unmatched(self, labels: Labels, sheet: Sheet, files: Iterable[BidsFile]) -> list[str]:
+        """A warning of the user's words that are not in the table, the files' names, or any event read so far."""
+        names = [label for file in files for label in file.entities.values()]
+        cells = [cell for column in sheet.columns.values() for cell in column]
+        coded = [text for levels in sheet.levels.values() for level in levels.items() for text in level]
+        return self._wording.unmatched(labels, [*names, *cells, *coded])
 
     def warnings(self) -> list[str]:
         said = []
@@ -235,15 +252,7 @@ class Accounts:
                 f"The events of {counted(self._decoded, 'recording')} have codes and no words. They were read as the "
                 f"other recordings define them: {'; '.join(meanings)}."
             )
-        unknown = (
-            "These events inside a block were not understood, and do not end it: {}. To have one end it, list it in "
-            "dataset.labels.other."
-        )
-        # What a technician typed into one file may name the person, so it stays out of the run's folder.
-        shared = [text for text, count in self._unknown.most_common() if count > 1 or text in self._listed]
-        if typed := [text for text in self._unknown if text not in shared]:
-            say(unknown.format(few(typed, 12)))
-        return said + [unknown.format(few(shared, 12))] * bool(shared)
+        return said + self._wording.warnings(self.has_label_keys)
 
 
 def sidecar_gaps(path: Path) -> tuple[Event, ...]:
@@ -259,6 +268,20 @@ def stated_condition(file: BidsFile, labels: Labels) -> tuple[Condition | None, 
     """The arguments of `Accounts.of` for a file whose name alone may state its condition."""
     condition = named_condition(file, labels)
     return condition, "Its name" if condition else ""
+
+
+def _outside_signal(marks: Sequence[Mark], seconds: float) -> str | None:
+    """Why the marks of the eyes cannot be believed, if none of them lies within the recording."""
+    eyes = [mark for mark in marks if mark.name in conditions_of("both")]
+    early = _EARLY_SECONDS if len({mark.name for mark in eyes}) > 1 else _EARLY_ALONE_SECONDS
+    if not eyes or any((mark.stop or mark.onset) >= -early and mark.onset <= seconds for mark in eyes):
+        return None
+    nearest = min((mark.onset for mark in eyes), key=abs)
+    distance = f"{-nearest:,.0f} s before its start" if nearest < 0 else f"{nearest - seconds:,.0f} s after its end"
+    return (
+        f"its markers lie outside the signal's time, the nearest {distance}, so they may follow another clock. "
+        "Export it with signal and markers on one clock, or without the markers and with its condition in the table"
+    )
 
 
 def _hertz(metadata: Mapping[str, object], name: str) -> float | None:

@@ -26,7 +26,7 @@ class Disagreement(UserError):
 def _electrodes(labels: Sequence[str], channel_map: Mapping[str, str]) -> dict[int, str]:
     """By position, the electrodes that these labels would be read as."""
     try:
-        found = find_montage([StoredChannel(label, 1, None) for label in labels], channel_map).electrodes
+        found = find_montage([StoredChannel(label, 1, None) for label in labels], channel_map, used=()).electrodes
     except Unreadable:
         return {}
     return {row: name for name, row in found.items()}

@@ -76,13 +76,17 @@ def without_codes(labels: Labels) -> Labels:
     return labels.model_copy(update=kept)
 
 
+def spellings(text: str) -> tuple[str, str, str]:
+    """The ways in which a user may name an event. BrainVision puts its type in front, and an S before its code."""
+    return text, text.rpartition("/")[2], str(marker_code(text))
+
+
 @lru_cache(maxsize=4096)
 def event_meaning(text: str, labels: Labels) -> str | None:
     if not text or kind_of_mark(text):
         return None
-    # BrainVision puts a marker's type in front, and an S before its code.
     last, own = text.rpartition("/")[2], {name: getattr(labels, name) for name in ("other", "closed", "open")}
-    for spelling in (text, last, str(marker_code(text))):
+    for spelling in spellings(text):
         if name := meaning(spelling, {}, own):
             return name if name != "other" else "end" if marker_code(text) is None else "code"
     parted = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z])", " ", text.removeprefix("Comment/"))

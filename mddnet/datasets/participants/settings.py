@@ -19,6 +19,8 @@ def _as_words(value: Any) -> Any:
 
 
 Words = Annotated[tuple[str, ...], BeforeValidator(_as_words)]
+# An XDF stream's name, or its number.
+StreamName = Annotated[str | None, BeforeValidator(lambda value: str(value) if isinstance(value, int) else value)]
 
 
 class Columns(Settings):
@@ -107,6 +109,7 @@ class OwnRecordings(TableDataset):
     reference: str | None
     sfreq: PositiveFloat | None
     channel_names: Words
+    stream: StreamName
     prefer: Literal["file", "sidecar"] | None
 
     def source(self, path: Path) -> Source:
@@ -117,4 +120,5 @@ class OwnRecordings(TableDataset):
             unit=self.unit,
             labels=self.channel_names,
             sfreq=self.sfreq,
+            stream=self.stream,
         )

@@ -19,7 +19,7 @@ from mddnet.io.signal import Signal
 from mddnet.io.source import Source
 
 # Raise it whenever the same file would give a different Signal: it is part of cache keys.
-READER_VERSION = 4
+READER_VERSION = 5
 
 
 def read_signal(source: Source, used: Collection[str] | None = None) -> Signal:
@@ -71,7 +71,7 @@ def find_recordings(folder: Path, skip: tuple[str, ...] = ()) -> list[Path]:
 
 
 def _open(source: Source) -> StoredFile:
-    file = open_file(source.path, source.sfreq)
+    file = open_file(source)
     if not source.labels:
         return file
     if len(source.labels) != len(file.channels):

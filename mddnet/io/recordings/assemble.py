@@ -18,7 +18,7 @@ from mddnet.io.source import Source
 
 def assemble(file: StoredFile, source: Source, used: Collection[str] | None = None) -> Signal:
     check_duration(file.seconds)
-    montage = find_montage(file.channels, source.channel_map)
+    montage = find_montage(file.channels, source.channel_map, used)
     names, eeg_rows = list(montage.electrodes), list(montage.electrodes.values())
     rates = [file.channels[row].sfreq for row in eeg_rows]
     sfreq = reading_rate(max(rates))

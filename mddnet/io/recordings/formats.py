@@ -16,17 +16,22 @@ from mddnet.io.recordings.matlab import holds_recording, matlab_companions, open
 from mddnet.io.recordings.plain import holds_samples, open_text
 from mddnet.io.recordings.stored import StoredFile, Unreadable
 from mddnet.io.recordings.xdf import open_xdf
+from mddnet.io.source import Source
 
 
 @dataclass(frozen=True)
 class FileFormat:
-    """``needs`` are modules of the ``formats`` extra. A format that ``takes_rate`` may hold bare samples."""
+    """``needs`` are modules of the ``formats`` extra. A format that ``takes_rate`` may hold bare samples.
+
+    ``open`` is given the path, or the whole source if the format ``takes_source``.
+    """
 
     name: str
     open: Callable[..., StoredFile]
     companions: Callable[[Path], list[Path]] = vendors.vendor_companions
     needs: tuple[str, ...] = ()
     takes_rate: bool = False
+    takes_source: bool = False
 
 
 _ANT = FileFormat("ANT Neuro", vendors.open_ant, needs=("antio",))
@@ -35,7 +40,7 @@ _FORMATS = {
     ".edf": FileFormat("EDF", open_edf),
     ".bdf": FileFormat("BDF", open_edf),
     ".set": FileFormat("EEGLAB", open_matlab, matlab_companions),
-    ".mat": FileFormat("MATLAB", open_matlab, takes_rate=True),
+    ".mat": FileFormat("MATLAB", lambda one: open_matlab(one.path, one.sfreq), takes_rate=True, takes_source=True),
     ".vhdr": FileFormat("BrainVision", open_brainvision, brainvision_companions),
     **dict.fromkeys((".fif", ".fif.gz"), FileFormat("FIF", open_fif, fif_parts)),
     ".cnt": FileFormat("Neuroscan or ANT Neuro", vendors.open_neuroscan),
@@ -46,8 +51,8 @@ _FORMATS = {
     ".gdf": FileFormat("GDF", vendors.open_gdf),
     ".data": FileFormat("Nicolet", vendors.open_nicolet),
     ".lay": FileFormat("Persyst", vendors.open_persyst),
-    ".xdf": FileFormat("XDF", open_xdf, needs=("pyxdf",)),
-    **dict.fromkeys(_TEXT, FileFormat("text", open_text, takes_rate=True)),
+    ".xdf": FileFormat("XDF", open_xdf, needs=("pyxdf",), takes_source=True),
+    **dict.fromkeys(_TEXT, FileFormat("text", open_text, takes_rate=True, takes_source=True)),
 }
 # Where a name without its suffix fits a recording and its export, the export is meant.
 EXPORT_SUFFIXES = (".edf", ".bdf", ".set", ".mat", ".vhdr", ".fif", ".fif.gz")
@@ -69,7 +74,8 @@ def format_of(path: Path) -> FileFormat | None:
     return _FORMATS.get(suffix_of(path))
 
 
-def open_file(path: Path, sfreq: float | None) -> StoredFile:
+def open_file(source: Source) -> StoredFile:
+    path = source.path
     check_present(path)
     suffix, form = suffix_of(path), format_of(path)
     headers = _HEADERS.get(suffix, ())
@@ -81,7 +87,7 @@ def open_file(path: Path, sfreq: float | None) -> StoredFile:
         raise Unreadable(f"{what}. Export it as EDF, or save it with MNE. The known ones are {', '.join(_FORMATS)}.")
     if not all(map(find_spec, form.needs)):
         raise Unreadable(str(missing_extra("formats", f"reading {form.name}'s {suffix}")))
-    return form.open(path, sfreq) if form.takes_rate else form.open(path)
+    return form.open(source if form.takes_source else path)
 
 
 def damaged(path: Path) -> str:

@@ -10,7 +10,7 @@ import numpy as np
 
 from mddnet.io.channels import EGI_SITES
 from mddnet.io.recordings.files import check_present, companion, no_samples
-from mddnet.io.recordings.plain import bare_samples, check_rate, is_long
+from mddnet.io.recordings.plain import bare_samples, is_long
 from mddnet.io.recordings.stored import (
     Event,
     Fetch,
@@ -24,6 +24,7 @@ from mddnet.io.recordings.stored import (
     mismatched,
     truncated,
 )
+from mddnet.io.recordings.timeline import check_rate
 from mddnet.io.recordings.units import VOLTS
 
 _HEADER_FIELDS = ("nbchan", "pnts", "trials", "srate", "chanlocs", "event", "ref")

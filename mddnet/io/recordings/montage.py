@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 
 from mddnet.errors import UserError
@@ -31,7 +31,10 @@ class ChannelRoles:
     unknown: list[str]
 
 
-def find_montage(channels: Sequence[StoredChannel], channel_map: Mapping[str, str]) -> ChannelRoles:
+def find_montage(
+    channels: Sequence[StoredChannel], channel_map: Mapping[str, str], used: Collection[str] | None = None
+) -> ChannelRoles:
+    """An electrode that two channels name is refused if it is among those ``used``, or that is None; else dropped."""
     labels = [channel.label for channel in channels]
     if not any(labels):
         raise Unreadable(
@@ -76,7 +79,10 @@ def find_montage(channels: Sequence[StoredChannel], channel_map: Mapping[str, st
         net = None  # The user has named them all.
     if net in (64, 256):
         notes.append(f"The labels were read as an EGI HydroCel {net} net, of which only the 10-20 sites are used.")
-    return ChannelRoles(_one_label_each(kept, labels), eog, reference, net is not None, notes, unknown)
+    electrodes, repeated = _one_label_each(kept, labels, used)
+    if repeated:
+        notes.append(f"Several channels are labelled {', '.join(repeated)}, and none of those was read.")
+    return ChannelRoles(electrodes, eog, reference, net is not None, notes, unknown)
 
 
 def _egi_net(sensors: set[int]) -> int | None:
@@ -134,20 +140,29 @@ def _common_reference(found: dict[int, Derivation]) -> tuple[str | None, list[st
     return (references[0] if references else None), []
 
 
-def _one_label_each(found: dict[int, Derivation], labels: Sequence[str]) -> dict[str, int]:
-    electrodes: dict[str, int] = {}
+def _one_label_each(
+    found: dict[int, Derivation], labels: Sequence[str], used: Collection[str] | None
+) -> tuple[dict[str, int], list[str]]:
+    """The channel of each electrode, and the electrodes that were dropped for having several."""
+    claims: dict[str, list[int]] = {}
     for index, (electrode, _) in found.items():
-        other = electrodes.setdefault(electrode, index)
-        if other == index:
-            continue
-        by_stem = {split_label(labels[at])[0]: at for at in (other, index)}
-        if electrode not in EAR_CHANNELS or by_stem.keys() != {electrode, electrode.replace("M", "A")}:
+        claims.setdefault(electrode, []).append(index)
+    electrodes: dict[str, int] = {}
+    repeated: list[str] = []
+    for electrode, (first, *others) in claims.items():
+        by_stem = {split_label(labels[at])[0]: at for at in (first, *others)}
+        if not others:
+            electrodes[electrode] = first
+        elif electrode in EAR_CHANNELS and len(others) == 1 and by_stem.keys() == {electrode, f"A{electrode[1:]}"}:
+            electrodes[electrode] = by_stem[electrode]  # An ear lobe and a mastoid were both recorded.
+        elif used is None or electrode in used or len(claims) == len(repeated) + 1:
             raise Unreadable(
-                f"channels {labels[other]!r} and {labels[index]!r} both name the electrode {electrode}. In "
+                f"channels {labels[first]!r} and {labels[others[0]]!r} both name the electrode {electrode}. In "
                 "dataset.channel_map send one to its true name or to 'ignore'; if they are spelt alike, export it anew."
             )
-        electrodes[electrode] = by_stem[electrode]  # An ear lobe and a mastoid were both recorded.
-    return electrodes
+        else:
+            repeated.append(electrode)
+    return electrodes, repeated
 
 
 def _some(labels: Sequence[str]) -> str:
