@@ -16,7 +16,7 @@ import pandas as pd
 PARTIAL_SUFFIX = ".partial"
 # A spreadsheet runs a cell that starts with one of these. The apostrophe is here so that escaping is reversible.
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
-_TEXT_COLUMNS = ("subject", "file", "site", "dataset", "reason", "run", "run_a", "run_b", "duplicate_of")
+_TEXT_COLUMNS = ("subject", "file", "site", "session", "dataset", "reason", "run", "run_a", "run_b", "duplicate_of")
 
 
 @contextmanager

@@ -17,6 +17,7 @@ from mddnet.io.tables.values import slug
 from mddnet.settings import Component, Task, lookup
 
 Condition = Literal["closed", "open"]
+Sex = Literal["female", "male", "other"]
 
 
 def _as_map(value: Any) -> Any:
@@ -53,7 +54,7 @@ class Recording:
     condition: Condition | None = None
     diagnosis: int | None = None
     scores: Mapping[str, float] = field(default_factory=dict)
-    sex: Literal["female", "male"] | None = None
+    sex: Sex | None = None
     age: float | None = None
     site: str | None = None
     mains: float | None = None
@@ -85,7 +86,7 @@ class About:
 class Cohort:
     """Every recording found in the requested condition, usable or not. ``warnings`` reach console and report.
 
-    So do ``choices``, which say what gave the groups. ``event_words`` are the user's for ``closed`` and ``open``.
+    So do ``choices``, which say what gave the target. ``event_words`` are the user's for ``closed`` and ``open``.
     """
 
     recordings: tuple[Recording, ...]

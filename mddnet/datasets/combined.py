@@ -10,6 +10,7 @@ from pydantic import ConfigDict, Field, model_validator
 
 from mddnet.classes import Classes
 from mddnet.datasets.base import About, Cohort, Dataset, Recording, Request, make_dataset
+from mddnet.datasets.participants.sites import merged_sites, site_names
 from mddnet.errors import UserError
 
 _PUBLIC = ("mumtaz", "cavanagh", "modma", "lemon")
@@ -94,6 +95,9 @@ class Combined(Dataset):
             for target in (1, 0)
         )
         choices = tuple(_for_member(sentence, key) for key in members for sentence in cohorts[key].choices)
+        sites = site_names(one.site for one in recordings)
+        recordings = [_at_site(one, sites[one.site]) if one.site else one for one in recordings]
+        choices += tuple(merged_sites(sites))
         return Cohort(tuple(recordings), tuple(about), tuple(warnings), Classes.pooled(cases, controls), choices)
 
     def _members(self) -> dict[str, Dataset]:
@@ -128,6 +132,14 @@ class Combined(Dataset):
                 "dataset.members mixes connectomes with recordings, and no model reads both. Keep one kind."
             )
         return members
+
+
+def _at_site(recording: Recording, site: str) -> Recording:
+    """With its site spelled as the other members spell it, in the cell that protocols split by too."""
+    if site == recording.site:
+        return recording
+    respelled = {name: site for name, text in recording.cells.items() if text == recording.site}
+    return replace(recording, site=site, cells={**recording.cells, **respelled})
 
 
 def _refuse_repeats(name: str, keys: list[str]) -> None:

@@ -10,6 +10,7 @@ from mddnet.datasets.base import About, Cohort, Recording, Request
 from mddnet.datasets.participants.participant import Participant
 from mddnet.datasets.participants.people import ParticipantReader
 from mddnet.datasets.participants.settings import Labels, TableDataset
+from mddnet.datasets.participants.visits import pooled_visits
 from mddnet.errors import UserError
 from mddnet.io.folders import existing_folder, shown
 from mddnet.io.tables.paths import FileFinder
@@ -17,6 +18,7 @@ from mddnet.io.tables.sheet import Sheet, read_sheet
 from mddnet.words import few
 
 _TABLE_NAMES = ("participants.csv", "participants.tsv", "participants.xlsx")
+_STATISTICS_NAMES = ("participants.sav", "participants.zsav", "participants.dta")
 _FIX = "Point dataset.root at the folder that holds your files and participants.csv, .tsv or .xlsx."
 
 
@@ -26,9 +28,14 @@ def find_table(root: Path, given: Path | None) -> Path:
         if found := [path for path in (given.expanduser().absolute(), root / given) if path.is_file()]:
             return found[0]
         raise UserError(f"dataset.table={given} is not a file, here or in {root}. Check its path.")
-    found = sorted(path for path in root.iterdir() if path.name.lower() in _TABLE_NAMES)
+    # Beside its own export, a statistics file is no rival.
+    for names in (_TABLE_NAMES, _STATISTICS_NAMES):
+        if found := sorted(path for path in root.iterdir() if path.name.lower() in names):
+            break
     if not found:
-        raise UserError(f"{root} has no participants.csv, .tsv or .xlsx. Add one, or name it with dataset.table=FILE.")
+        raise UserError(
+            f"{root} has no participants.csv, .tsv, .xlsx, .sav or .dta. Add one, or name it with dataset.table=FILE."
+        )
     if len(found) > 1:
         raise UserError(f"{root} has {' and '.join(path.name for path in found)}. Choose one with dataset.table=FILE.")
     return found[0]
@@ -83,7 +90,8 @@ class ListedFiles(TableDataset):
                 fault = f"row {row} of {sheet.path.name} repeats the file of row {first}"
             rows.append(Row(entry, path, shown(path, root) if entry.file else "", fault))
         recordings = self.recordings(rows, people)
-        cells = sheet.column(sheet.find("file", self.columns.file) or "file")
+        people.warnings.extend(pooled_visits(recordings, self.sessions))
+        cells = people.sheet.column(sheet.find("file", self.columns.file) or "file")
         listed = {path for cell in cells for path in (finder.exact(cell), *finder.similar(cell))} | {sheet.path}
         if unlisted := [shown(path, root) for path in finder.files if path not in listed]:
             people.warnings.append(f"In the folder but not in {sheet.path.name}, so not used: {few(unlisted)}.")

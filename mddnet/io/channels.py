@@ -23,6 +23,14 @@ _REFERENCES = {
     **dict.fromkeys(("LE", "LM", "A12", "M12", "A1A2", "M1M2", "LINKEDEARS"), "linked_ears"),
     **dict.fromkeys(("AV", "AVG", "AVE", "AVR", "AR", "CAR", "AVERAGE"), "average"),
 }
+_SCALP_MEAN = r"\b(CAR|(COMMON|GLOBAL|THEN|TO|TO THE) AVERAGE(?! OF| MASTOID| EAR))\b"
+_MEAN = {"AVERAGE", "AVERAGED", "AVG", "MEAN", "CAR"}
+# In a reference's description, what puts it beside the place that is named, or makes it several or another kind.
+_HEDGE = re.compile(
+    r"\b(BETWEEN|NEAR|CLOSE|NEXT|ADJACENT|AROUND|ANTERIOR|POSTERIOR|FRONT|BEHIND|ABOVE|BELOW|\d*[CM]M|NO|NOT|NON|OR|EACH"
+    r"|(IPSI|CONTRA)\w*|HEMISPHERES?|RESPECTIVELY|SIDES?|BIPOLAR|LOCAL|WEIGHTED|LAPLACIAN|CMS|DRL|NOSE|NECK|FOREHEAD"
+    r"|FOR (THE )?(LEFT|RIGHT|ODD|EVEN))\b"
+)
 # What follows an electrode's name in the label of some other quantity: "O2 Sat", "Fp1_Imp".
 _NOT_EEG = re.compile(r"SAT|IMP|OHM|QUAL|CQ")
 
@@ -54,7 +62,7 @@ def parse_label(label: str, egi_net: int | None = 128) -> Derivation | None:
     electrode = _electrode(first, egi_net)
     if electrode is None or _NOT_EEG.match(second):
         return None
-    reference = reference_name(second, egi_net)
+    reference = _short_reference(second, egi_net)
     return Derivation(electrode, None if reference == electrode else reference)  # As in "T7/T3".
 
 
@@ -66,7 +74,36 @@ def split_label(label: str) -> tuple[str, str]:
 
 
 def reference_name(text: str, egi_net: int | None = 128) -> str | None:
-    """``linked_ears``, ``average`` or an electrode; None for what says nothing, such as ``REF``."""
+    """``linked_ears``, ``average`` or an electrode, from a name or from free text such as ``placed on Cz``.
+
+    None for what says nothing, such as ``REF``, and for what is not just one of these, such as ``between Cz and CPz``.
+    """
+    if short := _short_reference(text, egi_net):
+        return short
+    clauses = re.split(r"[,;.()]|\b(?:WITH|AND(?= (?:THE )?(?:GROUND|GND)))\b", text.upper().replace("_", " "))
+    plain = " ".join(word for one in clauses if not re.search("GROUND|GND", one) for word in re.findall(r"\w+", one))
+    words = plain.split()
+    if _HEDGE.search(plain):
+        return None
+    electrodes = {name for word in words if (name := "Cz" if word == "VERTEX" else _electrode(word, egi_net))}
+    is_mean = not _MEAN.isdisjoint(words)
+    if ears := [word for word in words if re.fullmatch(r"(LINKED)?(MASTOID|EAR|EARLOBE|LOBE)S?", word)]:
+        sides = {name for side, name in zip(("LEFT", "RIGHT"), EAR_CHANNELS, strict=True) if side in words}
+        is_pair = is_mean or ears[-1].endswith("S") or re.search("LINKED|BOTH|BILATERAL", plain)
+        # "Left mastoid (TP9)" names one electrode, and "Cz, then linked mastoids" two references.
+        if electrodes - {name for pair in EAR_PAIRS for name in pair} or re.search(_SCALP_MEAN, plain):
+            return None
+        electrodes = electrodes or sides or set(EAR_CHANNELS if is_pair else ())
+        if not electrodes or (is_pair and len(electrodes) == 1):
+            return None
+    if electrodes in map(set, EAR_PAIRS):
+        return "linked_ears"
+    if is_mean:
+        return None if electrodes else "average"
+    return electrodes.pop() if len(electrodes) == 1 else None
+
+
+def _short_reference(text: str, egi_net: int | None) -> str | None:
     text = text.upper().strip()
     letters = re.sub(r"[^A-Z0-9]", "", text.removesuffix("/2"))
     return _REFERENCES.get(letters) or _electrode(text, egi_net)

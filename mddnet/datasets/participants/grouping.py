@@ -5,6 +5,7 @@ from collections.abc import Collection, Iterator, Sequence
 
 from mddnet.classes import MDD, Classes
 from mddnet.datasets.participants.participant import Participant
+from mddnet.datasets.participants.questionnaires import offered_scores
 from mddnet.datasets.participants.scores import allowed_range
 from mddnet.datasets.participants.settings import Groups
 from mddnet.datasets.participants.vocabulary import DEPRESSION, DIAGNOSES
@@ -13,17 +14,17 @@ from mddnet.io.tables.values import key, number
 from mddnet.words import few
 
 _DIAGNOSTIC = re.compile(r"diagnos|(^|_)(dx|icd|dsm|scid|disorder|disease|illness|pathology|indication|group)")
-_NOT_A_NAME = re.compile(r"(^|_)(date|year|age|since|duration|by|method|notes?|comments?)($|_)")
+_NOT_A_NAME = re.compile(r"(^|_)(date|year|age|since|duration|by|method|notes?|comments?|choice)($|_)")
 _ELSEWHERE = re.compile(r"famil|relative|note|comment|remark")
 _DEPRESSIVE = re.compile(r"depress|mdd|unipolar|^f3[23]|^296\.[23]|^6a7[01]")
-_OTHER_ILLNESS = re.compile(r"bipolar|schizo|psychos|dementia|^(bd|bp|bpad)(_?(i+|\d))?$|^f(2\d|3[01])")
+_OTHER_ILLNESS = re.compile(r"bipolar|schizo|psychos[ei]s|dementia|^(bd|bp|bpad)(_?(i+|\d))?$|^f(2\d|3[01])")
 
 
 def group_by_score(entries: Sequence[Participant], groups: Groups, classifying: bool, where: str) -> Classes:
     """Give each row its class. A high score is not a diagnosis, so the classes are named after the score."""
     score = str(groups.score).lower()
     if all(entry.number(score) is None for entry in entries):
-        known = ", ".join(sorted({name for entry in entries for name in entry.scores})) or "none"
+        known = ", ".join(offered_scores([entry.scores for entry in entries])) or "none"
         raise UserError(f"dataset.groups.score={groups.score}: {where} has no such score. It has: {known}.")
     shown = score.upper() if allowed_range(score) else score
     names = [f"high {shown}", f"low {shown}"]
@@ -38,7 +39,7 @@ def group_by_score(entries: Sequence[Participant], groups: Groups, classifying: 
     return classes
 
 
-def grouping_sentence(entries: Sequence[Participant], groups: Groups, column: str | None, classes: Classes) -> str:
+def grouping_sentence(entries: Sequence[Participant], groups: Groups, source: str, classes: Classes) -> str:
     if groups.score:
         sides = ("more", "less") if groups.cases_are_high else ("less", "more")
         return (
@@ -50,7 +51,7 @@ def grouping_sentence(entries: Sequence[Participant], groups: Groups, column: st
         for target in (1, 0)
         if (found := dict.fromkeys(e.group for e in entries if e.diagnosis == target and e.group))
     ]
-    return f"The groups come from the column {column}, with {' and '.join(words)}."
+    return f"The groups come from {source}, with {' and '.join(words)}."
 
 
 def other_diagnoses(entries: Sequence[Participant], columns: Collection[str], classes: Classes) -> Iterator[str]:
@@ -63,6 +64,8 @@ def other_diagnoses(entries: Sequence[Participant], columns: Collection[str], cl
         for entry in entries:
             word = key(entry.cells.get(column, ""))
             if not word or entry.left_out or entry.diagnosis is None or number(word) is not None:
+                continue
+            if word == "bdi" and not is_diagnostic:  # The questionnaire, and not bipolar I.
                 continue
             if entry.diagnosis:
                 fits = word in cases or DIAGNOSES.get(word) == "mdd" or (of_depression and _DEPRESSIVE.search(word))

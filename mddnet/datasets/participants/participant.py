@@ -1,9 +1,9 @@
 """One row of a table."""
 
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import Any
 
-from mddnet.datasets.base import Condition, Recording
+from mddnet.datasets.base import Condition, Recording, Sex
 from mddnet.io.source import Source
 
 
@@ -17,7 +17,7 @@ class Participant:
     condition: Condition | None = None
     diagnosis: int | None = None
     scores: dict[str, float] = field(default_factory=dict)
-    sex: Literal["female", "male"] | None = None
+    sex: Sex | None = None
     age: float | None = None
     site: str | None = None
     left_out: str | None = None

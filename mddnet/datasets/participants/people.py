@@ -1,20 +1,27 @@
 """A table's rows as people with labels. What is ambiguous stops the run if the run depends on it, and else warns."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import Self
+from dataclasses import dataclass, field, replace
+from typing import Self, cast
 
 from mddnet.classes import Classes
-from mddnet.datasets.base import Request
+from mddnet.datasets.base import Request, Sex
+from mddnet.datasets.participants import redcap
 from mddnet.datasets.participants.class_names import class_names
+from mddnet.datasets.participants.conflicts import Conflicts
+from mddnet.datasets.participants.forms import check_scored, forms_among, share_cells
 from mddnet.datasets.participants.grouping import group_by_score, grouping_sentence, other_diagnoses
 from mddnet.datasets.participants.ids import doubts_about
+from mddnet.datasets.participants.levels import with_labels
+from mddnet.datasets.participants.numbers import NumberReader
 from mddnet.datasets.participants.participant import Participant
-from mddnet.datasets.participants.scores import possible_values, read_numbers, scale_of, score_names
+from mddnet.datasets.participants.questionnaires import items_of, refuse_bare_items, score_column
+from mddnet.datasets.participants.scores import allowed_range, scale_of
 from mddnet.datasets.participants.settings import Columns, Groups, Labels, TableDataset
+from mddnet.datasets.participants.sites import merged_sites, site_names
 from mddnet.datasets.participants.visits import borrowing, leave_out_unscored, of_sessions, share_labels
-from mddnet.datasets.participants.vocabulary import CONDITIONS, DIAGNOSES, NO, SEXES, YES, meaning
+from mddnet.datasets.participants.vocabulary import CONDITIONS, DIAGNOSES, NO, SEXES, YES, bids_label, meaning
 from mddnet.errors import UserError
 from mddnet.io.tables.format import Format
 from mddnet.io.tables.sheet import ROLES, UNNAMED, Sheet, squeezed
@@ -23,6 +30,7 @@ from mddnet.words import few
 
 _NOT_SCORES = {*ROLES["subject"].split(), *ROLES["diagnosis"].split(), *ROLES["sex"].split(), "originalid"}
 _YES_OR_NO = f"{YES} {NO}".split()
+_IN_REDCAP = {"subject": redcap.record_column, "session": redcap.event_column}
 
 
 @dataclass
@@ -78,15 +86,20 @@ class ParticipantReader:
         by_diagnosis = classifying and not self.groups.score
         vital = {*self.required, "condition", *["diagnosis"] * by_diagnosis, *["session"] * bool(self.sessions)}
         self._found = {role: self._find(role, role in vital) for role in ROLES}
+        self.sheet = redcap.completed(self.sheet, self._found["subject"], self._found["session"])
+        numbers = self._number_reader()
         entries = self._entries()
+        self._read_sites(entries)
         self._read_conditions(entries)
+        forms = self._forms(entries)
         self._read_diagnoses(entries, by_diagnosis)
         for row, name in self._categories("sex", SEXES, ("female", "male"), entries, False).items():
-            entries[row].sex = "female" if name == "female" else "male"
-        self._read_numbers(entries)
+            entries[row].sex = cast(Sex, name)
+        self.warnings.extend(numbers.read(entries))
         self._name_classes(entries)
         everyone = list(entries.values())
-        chosen = [entry for entry in of_sessions(everyone, self.sessions, self.sheet.path.name) if self._wanted(entry)]
+        visited = of_sessions(everyone, self._sessions(), self.sheet.path.name)
+        chosen = [entry for entry in visited if self._wanted(entry) and entry.index not in forms]
         self.warnings.extend(doubts_about(_by_person(everyone), self.sheet.path.name))
         if self._score and (unsure := borrowing(chosen, self._score)):
             self.warnings.append(
@@ -95,12 +108,60 @@ class ParticipantReader:
             )
         for own in _by_person(everyone).values():
             share_labels(own, self._score)
+        column = (numbers.score_column or self._found["age"]) if self._score else self._found["diagnosis"]
+        conflicts = Conflicts(self.sheet, self.conflicts, self._score, column)
+        self._take_from_forms(chosen, list(forms.values()), conflicts)
         if self._score:
-            self.warnings.extend(leave_out_unscored(chosen, self._score))
+            self.warnings.extend(leave_out_unscored(chosen, self._score, list(forms.values())))
         self._settle_classes(chosen, classifying)
+        if classifying:  # Two scores that give one class are no conflict.
+            conflicts = replace(conflicts, score=None)
         for own in _by_person(chosen).values():
-            self._settle_conflict([entry for entry in own if not entry.left_out])
+            conflicts.settle([entry for entry in own if not entry.left_out])
         return chosen
+
+    def _number_reader(self) -> NumberReader:
+        """Find the score's column. Only then is it known which codes are numbers, and which stand for their labels."""
+        sheet, score, age = self.sheet, self._score, self._found["age"]
+        skip = self._taken() | {name for name, origin in sheet.origins.items() if squeezed(origin) in _NOT_SCORES}
+        if score and len(set(sheet.columns.get(slug(score), ()))) > 3 and slug(score) != age:
+            skip.discard(slug(score))  # A column called label may hold the score.
+        columns = [name for name, origin in sheet.origins.items() if name not in skip and origin != UNNAMED]
+        items = items_of(sheet)
+        column = score_column(sheet, columns, items, score) if score else None
+        if score and not column:
+            refuse_bare_items(sheet, items, score)
+        if named := column or (age if score == "age" else None):
+            self.choices.append(f"The values of {score} come from {sheet.source(named)}.")
+        scales = [name for name in columns if scale_of(name) or allowed_range(name)]
+        self.sheet = with_labels(sheet, self._found, {column, age, *items, *scales}, self.labels)
+        return NumberReader(self.sheet, columns, items, age, score, column, self.format, self.labels.missing)
+
+    def _sessions(self) -> list[str]:
+        """Those that were asked for, by their labels if they were named by their codes."""
+        levels = self.sheet.levels.get(self._found["session"] or "", {})
+        labels = set(map(key, levels.values()))
+        return [word if key(word) in labels else levels.get(key(word), word) for word in self.sessions]
+
+    def _forms(self, entries: Mapping[int, Participant]) -> dict[int, Participant]:
+        """The rows that stand for no recording, by index. They alone need no condition."""
+        is_export = bool(self._found["file"] and redcap.record_column(self.sheet))
+        people = _by_person([entry for entry in entries.values() if entry.file or not entry.left_out])
+        forms = {form.index: form for own in people.values() for form in forms_among(own, is_export)}
+        if self._found["condition"] and self.condition != "both":
+            for row, entry in entries.items():
+                if entry.condition is None and row not in forms:
+                    entry.left_out = entry.left_out or f"row {self.sheet.numbers[row]} gives no condition"
+        return forms
+
+    def _take_from_forms(self, chosen: list[Participant], forms: list[Participant], conflicts: Conflicts) -> None:
+        by_person = _by_person(forms)
+        for entry in chosen:
+            if entry.file and not entry.left_out and (own := by_person.get(entry.subject)):
+                share_cells(own, entry)
+                conflicts.take_from(own, entry)
+        if self._score:
+            check_scored(chosen, forms, self._score, self.sheet.path.name)
 
     def _settle_classes(self, entries: Sequence[Participant], classifying: bool) -> None:
         if not entries:
@@ -110,7 +171,8 @@ class ParticipantReader:
         elif classifying:
             self.warnings.extend(other_diagnoses(entries, entries[0].other_columns, self.classes))
         if classifying and (self.groups.score or self._found["diagnosis"]):
-            self.choices.append(grouping_sentence(entries, self.groups, self._found["diagnosis"], self.classes))
+            source = self.sheet.source(self._found["diagnosis"] or "")
+            self.choices.append(grouping_sentence(entries, self.groups, source, self.classes))
 
     def _wanted(self, entry: Participant) -> bool:
         return entry.condition is None or self.condition in (entry.condition, "both")
@@ -128,6 +190,8 @@ class ParticipantReader:
                 raise
             self.warnings.append(f"{error} Until then the {role} is not used.")
             return None
+        if column is None and not chosen and role in _IN_REDCAP:
+            column = _IN_REDCAP[role](self.sheet)
         if column and not chosen and role == "condition" and column == slug(self.columns.diagnosis or ""):
             return None
         if (
@@ -142,18 +206,21 @@ class ParticipantReader:
         return column
 
     def _taken(self) -> set[str]:
-        """The columns that have a role. The visit's stays open to the audits and to models."""
-        return {column for role, column in self._found.items() if column and role != "session"}
+        """The columns that have a role, or are bookkeeping. The visit's stays open to the audits and to models."""
+        roles = {column for role, column in self._found.items() if column and role != "session"}
+        return roles | redcap.bookkeeping(self.sheet)
 
     def _entries(self) -> dict[int, Participant]:
-        entries, spellings = {}, dict[str, str]()
+        entries, spellings, taken = {}, dict[str, str](), self._taken()
         others = tuple(
             name
             for name, origin in self.sheet.origins.items()
-            if name not in self._taken() and origin != UNNAMED and squeezed(origin) not in _NOT_SCORES
+            if name not in taken and origin != UNNAMED and squeezed(origin) not in _NOT_SCORES
         )
+        for usual, _ in Counter(self.sheet.columns.get(self._found["session"] or "", ())).most_common():
+            spellings.setdefault(f"\0{bids_label(usual)}", usual)
         for row in range(len(self.sheet.numbers)):
-            subject, file, site = (self._cell(role, row) for role in ("subject", "file", "site"))
+            subject, file = self._cell("subject", row), self._cell("file", row)
             file = "" if is_missing(file, self.labels.missing) else file
             # NA and ND can be initials, so fewer words mean "no id" than mean "no value".
             if subject.casefold() in ("", "n/a", "#n/a", "nan", "null", "-", "?"):
@@ -164,19 +231,28 @@ class ParticipantReader:
                     )
                 continue
             subject = spellings.setdefault(" ".join(subject.casefold().split()), subject)
-            site = spellings.setdefault(f"\0{site.casefold()}", site)
-            entries[row] = Participant(subject, row, file, site=None if is_missing(site, self.labels.missing) else site)
+            entries[row] = Participant(subject, row, file)
             cells = {name: column[row] for name, column in self.sheet.columns.items()}
             entries[row].cells = {
                 name: cell for name, cell in cells.items() if not is_missing(cell, self.labels.missing)
             }
             entries[row].other_columns = others
-            entries[row].session = entries[row].cells.get(self._found["session"] or "")
+            if session := entries[row].cells.get(self._found["session"] or ""):
+                entries[row].session = spellings[f"\0{bids_label(session)}"]
             if group := entries[row].cells.get(self._found["diagnosis"] or ""):
                 entries[row].group = spellings.setdefault(f"\1{key(group)}", group)
         if not entries:
             raise UserError(f"{self.sheet.where()}: there is nobody below this header. Add a row for each recording.")
         return entries
+
+    def _read_sites(self, entries: Mapping[int, Participant]) -> None:
+        """The cell is rewritten too, since protocols split by it."""
+        column = self._found["site"] or ""
+        names = site_names(entry.cells.get(column) for entry in entries.values())
+        self.choices.extend(merged_sites(names))
+        for entry in entries.values():
+            if column in entry.cells:
+                entry.site = entry.cells[column] = names[entry.cells[column]]
 
     def _categories(
         self, role: str, usual: Mapping[str, str], names: tuple[str, ...], rows: Collection[int], vital: bool
@@ -208,10 +284,6 @@ class ParticipantReader:
                 entries[row].left_out = f"its condition, {self._cell('condition', row)!r}, is in dataset.labels.other"
             else:
                 entries[row].condition = "closed" if name == "closed" else "open"
-        if self._found["condition"] and self.condition != "both":
-            for entry in entries.values():
-                if entry.condition is None:
-                    entry.left_out = entry.left_out or f"row {self.sheet.numbers[entry.index]} gives no condition"
 
     def _read_diagnoses(self, entries: Mapping[int, Participant], vital: bool) -> None:
         usual = DIAGNOSES
@@ -238,63 +310,6 @@ class ParticipantReader:
         )
         scores = {name for entry in entries.values() for name in entry.scores}
         self.classes = class_names(cases, controls, self._found["diagnosis"] or "", self.labels, scores)
-
-    def _read_numbers(self, entries: Mapping[int, Participant]) -> None:
-        sheet, age, target = self.sheet, self._found["age"], self._score
-        skip = self._taken()
-        skip |= {name for name, origin in sheet.origins.items() if squeezed(origin) in _NOT_SCORES}
-        if target and len(set(sheet.columns.get(slug(target), ()))) > 3 and slug(target) != age:
-            skip.discard(slug(target))  # A column called label may hold the score.
-        names = score_names(sheet, skip, target) | ({age: "age"} if age else {})
-        used = {row for row, entry in entries.items() if not entry.left_out}
-        for column, name in names.items():
-            values, fault = read_numbers(sheet, column, name, list(entries), self.format, self.labels.missing)
-            if fault and name == target:
-                raise UserError(fault)
-            values = possible_values(sheet, column, values, used, column == age)
-            if fault and not (values and (column == age or scale_of(name))):
-                if 2 * len(values) > len(entries):
-                    self.warnings.append(f"{fault} Until then this column is not used.")
-                continue
-            if fault:
-                self.warnings.append(f"{fault} Until then it is taken as missing.")
-            if name != target and column != age and not scale_of(name) and _recodes_diagnosis(values, entries):
-                continue
-            for row, value in values.items():
-                if column == age:
-                    entries[row].age = value
-                else:
-                    entries[row].scores[name] = value
-
-    def _settle_conflict(self, own: list[Participant]) -> None:
-        """Folds, metrics and intervals are over people, so each needs one target."""
-        classifying, target = self.request.task == "classification", self.request.target.lower()
-        values = [(entry, entry.diagnosis if classifying else entry.number(target)) for entry in own]
-        known = [(entry, value) for entry, value in values if value is not None]
-        others = [entry for entry, value in known if value != known[0][1]]
-        if not others:
-            return
-        first, what = known[0][0], "diagnoses" if classifying else f"values of {target}"
-        if self.conflicts == "stop" and first.session and others[0].session not in (None, first.session):
-            raise UserError(
-                f"{first.subject} has two {what}, at the visits {first.session} and {others[0].session}, and a person "
-                f"needs one. Choose the visit, as in dataset.sessions=[{first.session.removeprefix('ses-')}], or keep "
-                "each person's first with dataset.conflicts=first."
-            )
-        if self.conflicts == "stop":
-            raise UserError(
-                f"{self.sheet.where(first.index, others[0].index)}: {first.subject} has two {what}, and a person "
-                "needs one. Correct the table, keep the first with dataset.conflicts=first, "
-                "or leave such people out with dataset.conflicts=leave_out."
-            )
-        for entry in own if self.conflicts == "leave_out" else others:
-            entry.left_out = f"the table gives this person two {what} (dataset.conflicts={self.conflicts})"
-
-
-def _recodes_diagnosis(values: Mapping[int, float], entries: Mapping[int, Participant]) -> bool:
-    """Whether a column is the diagnosis under another name, which a model must not be handed as a covariate."""
-    pairs = {(entries[row].diagnosis, value) for row, value in values.items() if entries[row].diagnosis is not None}
-    return len(pairs) == len({diagnosis for diagnosis, _ in pairs}) == len({value for _, value in pairs}) == 2
 
 
 def _by_person(entries: Sequence[Participant]) -> dict[str, list[Participant]]:

@@ -1,4 +1,4 @@
-"""A table's numeric columns, under the names that ``task.target`` uses."""
+"""The usual scales and their ranges, and a column's numbers."""
 
 import re
 from collections.abc import Collection, Mapping, Sequence
@@ -6,10 +6,10 @@ from collections.abc import Collection, Mapping, Sequence
 from mddnet.datasets.participants.vocabulary import VISIT
 from mddnet.errors import UserError
 from mddnet.io.tables.format import Format
-from mddnet.io.tables.sheet import UNNAMED, Sheet, squeezed
-from mddnet.io.tables.values import is_ambiguous, is_missing, number, slug
+from mddnet.io.tables.sheet import Sheet, squeezed
+from mddnet.io.tables.values import is_ambiguous, is_missing, number
 
-_SCALES = {
+SCALES = {
     "bdi": r"bdi(ii|i|2|1)?",
     "hdrs": r"(hdrs|hamd|hrsd|hamiltonscale)(17|21|24)?",
     "phq9": r"phq9",
@@ -21,34 +21,36 @@ _SCALES = {
 # The highest total of each scale's longest version. All start at 0.
 _HIGHEST = {"bdi": 63, "hdrs": 76, "phq9": 27, "gad7": 21, "madrs": 60, "mmse": 30, "moca": 30}
 _HIGHEST_OF_VERSION = {"17": 54, "21": 66}
-_TOTAL = "(total|tot|sum)?(score)?"
-_OLDEST = 122
+TOTAL = "(total|tot|sum)?(score)?"
 # Statistics packages mark a missing answer with codes. The smaller ones could be real values of another measure.
-_CODES_IN_ANY_COLUMN = {-9999, -999}
-_CODES_IN_SCALES = _CODES_IN_ANY_COLUMN | {-99, -9, 99, 999, 9999}
+CODES_IN_ANY_COLUMN = {-9999, -999}
+CODES_IN_SCALES = CODES_IN_ANY_COLUMN | {-99, -9, 99, 999, 9999}
 
 
 def scale_of(name: str) -> str | None:
     """``BDI-II total`` -> ``bdi``."""
     word = squeezed(name)
-    return next((scale for scale, form in _SCALES.items() if re.fullmatch(f"({form})(total|sum)?(score)?", word)), None)
+    return next((scale for scale, form in SCALES.items() if re.fullmatch(f"({form})(total|sum)?(score)?", word)), None)
 
 
 def allowed_range(column: str) -> tuple[str, int] | None:
     """The scale's name and highest value, for a column such as ``BDI-II`` or ``mmse_baseline``, but not ``bdi_z``."""
     for scale, highest in _HIGHEST.items():
-        form = f"({VISIT})?{_TOTAL}(?P<name>{_SCALES.get(scale, scale)}){_TOTAL}({VISIT})?"
+        form = f"({VISIT})?{TOTAL}(?P<name>{SCALES.get(scale, scale)}){TOTAL}({VISIT})?"
         if found := re.fullmatch(form, squeezed(column)):
             return scale.upper(), _HIGHEST_OF_VERSION.get(found["name"][-2:], highest)
     return None
 
 
 def possible_values(
-    sheet: Sheet, column: str, values: Mapping[int, float], used: Collection[int], is_age: bool
+    sheet: Sheet,
+    column: str,
+    values: Mapping[int, float],
+    used: Collection[int],
+    allowed: tuple[str, int],
+    is_age: bool = False,
 ) -> dict[int, float]:
     """Those that the column's scale, or a lifetime, allows. Any other stops the run if its row is ``used``."""
-    if not (allowed := ("an age in years", _OLDEST) if is_age else allowed_range(sheet.origins[column])):
-        return dict(values)
     possible = {row: value for row, value in values.items() if 0 <= value <= allowed[1]}
     for row in values:
         if row not in possible and row in used:
@@ -62,35 +64,12 @@ def possible_values(
     return possible
 
 
-def score_names(sheet: Sheet, skip: Collection[str], target: str | None) -> dict[str, str]:
-    """Column -> score name. The ``target``'s column is named as the target was typed, in lower case."""
-    columns = [name for name, origin in sheet.origins.items() if name not in skip and origin != UNNAMED]
-    scales = {name: scale_of(sheet.origins[name]) for name in columns}
-    alone = {name: scale for name, scale in scales.items() if scale and list(scales.values()).count(scale) == 1}
-    names = {name: alone.get(name, name) for name in columns}
-    if target is None:
-        return names
-    found = (
-        [name for name in columns if name == slug(target)]
-        or [name for name in columns if squeezed(sheet.origins[name]) == squeezed(target)]
-        or [name for name in columns if scales[name] == squeezed(target)]
-    )
-    if len(found) > 1:
-        raise UserError(
-            f"{sheet.where()}: the columns {' and '.join(found)} could each be task.target={target}, and they differ. "
-            f"Choose one, as in task.target={found[0]}."
-        )
-    return names | dict.fromkeys(found, target.lower())
-
-
 def read_numbers(
-    sheet: Sheet, column: str, name: str, rows: Sequence[int], form: Format, missing: Sequence[str]
+    sheet: Sheet, column: str, rows: Sequence[int], form: Format, missing: Sequence[str], codes: Collection[float]
 ) -> tuple[dict[int, float], str | None]:
-    """Row index -> value for the readable cells of the score ``name``, and a message about the first that is not."""
+    """Row index -> value for the readable cells, which ``codes`` are not, and a message about the first that is not."""
     values: dict[int, float] = {}
     fault = None
-    has_range = name == "age" or allowed_range(sheet.origins[column])  # Then a code is an impossible value.
-    codes = () if has_range else _CODES_IN_SCALES if scale_of(column) else _CODES_IN_ANY_COLUMN
     for row in rows:
         text = sheet.columns[column][row]
         if is_missing(text, missing):

@@ -32,7 +32,9 @@ VISIT = (
     r"(?:pre|post)(?:treatment|test)?|before|after|baseline|bl|intake|follow_?up\d*|fu\d*|retest"
     r"|(?:t|tp|v|visit|ses|session|w|wk|week|day|month|run)_?\d+"
 )
-SEXES = _vocabulary(female="f female w woman women", male="m male man men")
+SEXES = _vocabulary(
+    female="f female w woman women", male="m male man men", other="o other diverse divers intersex non_binary nonbinary"
+)
 
 
 def bids_label(text: str) -> str:

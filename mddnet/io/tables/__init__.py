@@ -1,1 +1,1 @@
-"""Tables as they were saved: CSV, TSV and workbooks."""
+"""Tables as they were saved: CSV, TSV, workbooks, and SPSS and Stata files."""

@@ -1,17 +1,19 @@
-"""From a CSV, TSV or xlsx file to grids of text, one for each way of reading it."""
+"""From a table's file to grids of text, one for each way of reading it."""
 
 import codecs
 import csv
 import io
 import re
 import warnings
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from mddnet.errors import UserError
 from mddnet.io.tables.format import Format
-from mddnet.io.tables.values import tidy
+from mddnet.io.tables.labelled import package_of, read_variables
+from mddnet.io.tables.values import number_text, tidy
 
 MAX_ROWS = 100_000
 MAX_BYTES = 200_000_000
@@ -33,6 +35,7 @@ class Grid:
     Attributes:
         rows: (row number as an editor shows it, cells), without empty rows.
         fault: Why this reading broke off; it matters only if this grid turns out to be the table.
+        levels: In an SPSS or Stata file, each column's labels by code. Its header is row 0.
     """
 
     rows: list[tuple[int, list[str]]]
@@ -40,10 +43,11 @@ class Grid:
     worksheet: str | None = None
     fault: str | None = None
     notes: tuple[str, ...] = ()
+    levels: tuple[Mapping[str, str], ...] = ()
 
 
 def read_grids(path: Path, form: Format) -> list[Grid]:
-    """The content decides between workbook and text, whatever the extension."""
+    """The content decides between workbook, statistics file and text, whatever the extension."""
     try:
         if path.stat().st_size > MAX_BYTES:
             raise UserError(f"{path} is over {MAX_BYTES // 10**6} MB, the limit for a table. Is it the right file?")
@@ -54,6 +58,10 @@ def read_grids(path: Path, form: Format) -> list[Grid]:
         raise UserError(f"{path} is an old .xls workbook or has a password. Save it as .xlsx or CSV, without one.")
     if content.startswith(b"PK\x03\x04"):
         return _worksheets(path, content, form.sheet)
+    if package := package_of(path, content):
+        variables = read_variables(path, package, form.encoding, MAX_ROWS + 1)
+        rows = enumerate(zip(*([one.name, *one.cells] for one in variables), strict=True))
+        return [Grid([(n, list(row)) for n, row in rows if any(row)], levels=tuple(one.levels for one in variables))]
     text, notes = _decode(path, content, form.encoding)
     delimiters = [delimiter for delimiter in "\t,;|" if delimiter in text] or [","]
     return [_split(text, delimiter, notes) for delimiter in delimiters]
@@ -162,5 +170,4 @@ def _text(cell: Any) -> str:
     if float(value).is_integer():
         # An id is often a number that its format, such as 000, pads with zeros.
         return str(int(value)).zfill(len(cell.number_format) if set(cell.number_format) == {"0"} else 0)
-    # A stored 1.234 is never a thousand; a fourth decimal says so.
-    return re.sub(r"(\.\d{3})$", r"\g<1>0", repr(value))
+    return number_text(value)

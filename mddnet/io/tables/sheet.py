@@ -1,15 +1,16 @@
 """A table with its header found and its columns named."""
 
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import pairwise, zip_longest
 from pathlib import Path
 
 from mddnet.errors import UserError
 from mddnet.io.tables.cells import HEADER_WITHIN_ROWS, MAX_ROWS, Grid, read_grids
 from mddnet.io.tables.format import Format
-from mddnet.io.tables.values import decimal_mark, slug
+from mddnet.io.tables.values import decimal_mark, number, slug
 
 UNNAMED = "unnamed"
 # The usual names of each role's column, compared without separators. The role's own name wins over the others.
@@ -23,6 +24,8 @@ ROLES = {
     "site": "site centre center",
     "session": "session sessionid ses visit visitid timepoint",
 }
+_SUMMARIES = "total totals grandtotal sum mean average median sd std stdev min max count"
+_IDENTIFYING = {*ROLES["subject"].split(), *ROLES["file"].split()}
 
 
 def squeezed(name: str) -> str:
@@ -37,6 +40,9 @@ class Sheet:
         numbers: Each row's number as an editor shows it.
         origins: Column name -> its name before repeats were numbered.
         places: In a sheet that was joined from several, the file and row of each (column, index).
+        sources: Likewise, the headings and files that each column was filled from.
+        units: What a data dictionary gives as the unit of a (column, index).
+        levels: The labels of a column's codes, by their `key`, where the file has them.
     """
 
     path: Path
@@ -47,12 +53,19 @@ class Sheet:
     delimiter: str | None
     notes: tuple[str, ...]
     places: Mapping[tuple[str, int], str] = field(default_factory=dict)
+    sources: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    units: Mapping[tuple[str, int], str] = field(default_factory=dict)
+    levels: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
 
     def where(self, *indices: int, column: str | None = None) -> str:
         if column and indices and all((column, index) in self.places for index in indices):
             return " and ".join(self.places[column, index] for index in indices)
         rows = " and ".join(str(self.numbers[index]) for index in indices) or self.header_row
-        return f"{self.path}, row{'s' * (len(indices) > 1)} {rows}"
+        return f"{self.path}, row{'s' * (len(indices) > 1)} {rows}" if rows else str(self.path)
+
+    def source(self, column: str) -> str:
+        """For a sentence on where a column's values come from."""
+        return " and ".join(f"the column {one}" for one in self.sources.get(column) or [column])
 
     @cached_property
     def decimal(self) -> str | None:
@@ -112,7 +125,7 @@ def read_sheet(
         raise UserError(f"{path}, {grid.fault}")
     if padded:
         grid = replace(grid, rows=[(row, list(filter(None, cells))) for row, cells in grid.rows])
-    return _sheet(path, grid, header)
+    return _sheet(path, _with_subheadings(grid, header, known), header)
 
 
 def _best_header(grid: Grid, known: set[str]) -> tuple[tuple[int, int], int]:
@@ -123,6 +136,31 @@ def _best_header(grid: Grid, known: set[str]) -> tuple[tuple[int, int], int]:
     return merits[best], best
 
 
+def _with_subheadings(grid: Grid, header: int, known: set[str]) -> Grid:
+    """Join a header of two rows, in which ``PHQ-9`` spans ``1`` to ``9`` and ``Total``, and so stands over item 1."""
+    if grid.levels or header + 1 == len(grid.rows):
+        return grid
+    (row, titles), (_, below) = grid.rows[header : header + 2]
+    pairs = list(zip_longest(titles, below, fillvalue=""))
+    ids = [(title, part) for title, part in pairs if squeezed(title) in _IDENTIFYING]
+    spans = any(part and before and title in ("", before) for (before, _), (title, part) in pairwise(pairs))
+    if not (ids and spans) or any(part not in ("", title) for title, part in ids):
+        return grid
+    joined, spanning = [], ""
+    for title, part in pairs:
+        spanning = title or spanning
+        joined.append(title if part in ("", title) else part if squeezed(part) in known else f"{spanning} {part}")
+    return replace(grid, rows=[*grid.rows[:header], (row, joined), *grid.rows[header + 2 :]])
+
+
+def _is_summary(cells: Sequence[str]) -> bool:
+    """A spreadsheet's row of sums or means, which would make answers from 0 to 3 look like totals."""
+    first, *rest = filter(None, cells)
+    if not rest or squeezed(first) not in _SUMMARIES.split():
+        return False
+    return all(number(cell, ".") is not None or cell.startswith("#") for cell in rest)
+
+
 def _sheet(path: Path, grid: Grid, header: int) -> Sheet:
     header_row, titles = grid.rows[header]
     names = [slug(title) or UNNAMED for title in titles]
@@ -131,7 +169,7 @@ def _sheet(path: Path, grid: Grid, header: int) -> Sheet:
     rows, notes, short = {}, list(grid.notes), []
     for row, cells in grid.rows[header + 1 :]:
         is_comment = cells[0].startswith("#") and (cells[0][1:2] in ("", " ", "#") or not any(cells[1:]))
-        if is_comment or cells == titles or all(set(cell) <= set("-=:` ") for cell in cells):
+        if is_comment or _is_summary(cells) or cells == titles or all(set(cell) <= set("-=:` ") for cell in cells):
             continue
         if any(cells[len(names) :]):
             raise UserError(
@@ -146,17 +184,19 @@ def _sheet(path: Path, grid: Grid, header: int) -> Sheet:
             f"{path.name}: {len(short)} row(s), first row {short[0]}, have fewer cells than the header. "
             "Their last columns were taken as empty."
         )
-    variants: dict[str, dict[tuple[str, ...], None]] = {}
+    variants: dict[str, dict[tuple[str, ...], int]] = {}
     for place, name in enumerate(names):
         column = tuple(cells[place] for cells in rows.values())
         if name != UNNAMED or any(column):
-            variants.setdefault(name, {})[column] = None
-    columns, origins, taken = {}, {}, Counter[str]()
+            variants.setdefault(name, {})[column] = place
+    columns, origins, levels, taken = {}, {}, {}, Counter[str]()
     for origin, contents in variants.items():
-        for content in contents:
+        for content, place in contents.items():
             name = origin
             while len(contents) > 1 and name in variants:
                 taken[origin] += 1
                 name = f"{origin}_{taken[origin]}"
             columns[name], origins[name] = list(content), origin
-    return Sheet(path, columns, list(rows), origins, header_row, grid.delimiter, tuple(notes))
+            if grid.levels and grid.levels[place]:
+                levels[name] = grid.levels[place]
+    return Sheet(path, columns, list(rows), origins, header_row, grid.delimiter, tuple(notes), levels=levels)

@@ -53,6 +53,11 @@ def is_number(text: str) -> bool:
     return bool(_NUMBER.fullmatch(text))
 
 
+def number_text(value: float) -> str:
+    """A stored number as a cell. A stored 1.234 is never a thousand; a fourth decimal says so."""
+    return str(int(value)) if float(value).is_integer() else re.sub(r"(\.\d{3})$", r"\g<1>0", repr(float(value)))
+
+
 def decimal_mark(cells: Iterable[str]) -> str | None:
     """The mark that these cells' unambiguous fractions all use, if any."""
     fractions = [
