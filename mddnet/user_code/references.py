@@ -8,7 +8,7 @@ from contextlib import contextmanager, suppress
 from functools import partial
 from typing import Annotated, Any
 
-from pydantic import BaseModel, PlainSerializer
+from pydantic import PlainSerializer
 
 from mddnet.errors import UserError
 from mddnet.storage import plain
@@ -96,7 +96,7 @@ def short_name(given: Any) -> str:
     return str(name).replace(":", ".").rpartition(".")[2]
 
 
-def given_objects(settings: BaseModel) -> list[Any]:
+def given_objects(settings: Any) -> list[Any]:
     """Those of its `UserObject` settings that are set, as they were given. Nothing is imported or built."""
     fields = type(settings).model_fields
     values = [getattr(settings, name) for name in fields if _DESCRIBED in fields[name].metadata]
