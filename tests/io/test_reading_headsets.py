@@ -148,3 +148,31 @@ def test_reading_xdf_leaves_logging_as_it_was(tmp_path, caplog):
     caplog.set_level(logging.INFO, "pyxdf")
     read_signal(Source(write_streams(tmp_path / "a.xdf", eeg())))
     assert logging.getLogger("pyxdf").level == logging.INFO
+
+
+@pytest.mark.parametrize(
+    "columns",
+    [
+        {"ticks": (EVEN * 1001).astype(int)},
+        {"ticks": (EVEN * 999.5).astype(int)},
+        {"TIME_STAMP_s": ROWS // 250, "TIME_STAMP_ms": ROWS % 250 * 4},
+        {"COUNTER": np.where(ROWS % 129 == 128, 245 - ROWS // 1500, ROWS % 129)},
+        {"time": EVEN, "System Time": 45_000 + EVEN / 86_400, "Device Time": np.rint(EVEN * 32_768)},
+        {"Time": [f"00:{row // 250:02}:{row % 250 * 4:03}" for row in ROWS]},
+    ],
+    ids=["slow ticks", "fast ticks", "seconds and their fraction", "battery", "other units", "mm:ss:ms"],
+)
+def test_a_devices_own_way_of_keeping_time_cuts_nothing(tmp_path, columns):
+    signal = read(write_text(tmp_path / "a.csv", 3000, columns), unit="uV")
+    assert signal.stretches == WHOLE and not signal.notes
+
+
+@pytest.mark.parametrize("sfreq", [1024, 1200])
+def test_a_time_column_that_counts_samples_is_not_taken_for_milliseconds(tmp_path, sfreq):
+    path = write_text(tmp_path / "a.csv", 6000, {"Time": np.arange(6000)})
+    assert not read_signal(Source(path, sfreq=sfreq, unit="uV")).notes
+
+
+@pytest.mark.parametrize("heading", ["millis", "Elapsed", "Time (milliseconds)"])
+def test_a_pause_shows_under_other_headings_of_a_clock(tmp_path, heading):
+    assert read(write_text(tmp_path / "a.csv", 3000, {heading: PAUSED * 1000 + 0.5})).stretches == CUT

@@ -112,6 +112,11 @@ def test_a_counter_shows_a_loss_and_nothing_else(name):
     assert list(np.flatnonzero(np.isfinite(skips))) == [6072] and 22 <= skips[6072] <= 24
 
 
+def test_one_damaged_count_breaks_the_signal_only_there():
+    skips = counter_skips(np.where(ROWS == 700, 9999.0, ROWS % 256))
+    assert list(np.flatnonzero(np.isfinite(skips))) == [700, 701]
+
+
 def test_a_counter_that_starts_again_is_a_break():
     assert list(work_out_time(len(ROWS), RATE, skips=[counter_skips(ROWS % 6000.0)]).breaks) == [6000, 12_000]
 

@@ -12,16 +12,17 @@ from mddnet.io.recordings.timeline import Timeline, counter_skips, rough_rate, w
 from mddnet.io.tables.values import is_missing
 
 _CLOCK = re.compile(
-    r"((unix|lsl|elapsed|device|system|sample|local)[\W_]*)?(time|time[ _]?stamps?|ts?|seconds|sec)"
-    r"([\W_]*(?P<unit>s|sec|seconds|ms|us|\d+ ?hz))?\W*",
+    r"((unix|lsl|elapsed|(?P<owner>device|system|sample|local))[\W_]*)?"
+    r"(time|time[ _]?stamps?|ts?|seconds|sec|elapsed|millis)"
+    r"([\W_]*(?P<unit>s|sec|seconds|ms|msec|milliseconds|us|\d+ ?hz))?\W*",
     re.IGNORECASE,
 )
-_SECONDS_PER = {"s": 1.0, "sec": 1.0, "seconds": 1.0, "ms": 1e-3, "us": 1e-6}
+_SECONDS_PER = {"s": 1.0, "sec": 1.0, "seconds": 1.0, "ms": 1e-3, "msec": 1e-3, "milliseconds": 1e-3, "us": 1e-6}
 _COUNTER = re.compile(r"index|count|packet|package|seq", re.IGNORECASE)
 _EVENTS = re.compile(r"(marker|event|annotation|trigger|element)s?(\d*| channel)", re.IGNORECASE)
 _NUMBERED_CHANNEL = re.compile(r"(ch|chan|channel|eeg|exg)([\W_]*channel)?[\W_]*\d+", re.IGNORECASE)
 # A spreadsheet may have dropped the hours. The date is not needed, so it may be written in any country's way.
-_TIME_OF_DAY = r"(?<![\d:+])(?:(\d{1,2}):)?(\d{1,2}):(\d{2})(?:[.,:](\d+))?"
+_TIME_OF_DAY = r"(?<![\d:+])(?:(\d{1,2}):)?(\d{1,2}):(\d{2})(?!\d)(?:[.,:](\d+))?"
 _UNIX_SECONDS = (9e8, 4e9)
 
 
@@ -40,6 +41,8 @@ def account_of_rows(
     others = [c for c in cells if c not in electrodes and c not in marked]
     clocks = {c: stamps for c in others if (stamps := _seconds(cells[c], numbers[c], names[c], sfreq)) is not None}
     others = [c for c in others if c not in clocks]
+    # Beside a column of seconds, one that starts again every second is only its fraction.
+    clocks = {c: stamps for c, stamps in clocks.items() if not pd.Series(stamps).between(0, 0.9999).all()} or clocks
 
     is_empty = numbers[electrodes or others].isna().all(axis=1).to_numpy()
     events, is_event = _marked_events(cells[marked], is_empty)
@@ -88,12 +91,16 @@ def _seconds(cells: pd.Series, numbers: pd.Series, names: Sequence[str], sfreq: 
     fitting = 1000.0 ** round(np.log10(rate / sfreq) / 3)
     if not named:  # A device's own ticks can be as large as a Unix time.
         return stamps * fitting if unix == fitting and abs(rate / fitting / sfreq - 1) < 0.5 else None
+    stated = _SECONDS_PER.get((named["unit"] or "").lower(), unix)
+    # In steps of one it counts samples, unless those are milliseconds too.
+    if not stated and sfreq != 1000 and counter_skips(stamps) is not None and np.median(np.diff(stamps)) == 1:
+        return None
     if abs(rate / fitting / sfreq - 1) < 0.5:
         return stamps * fitting
-    if stated := _SECONDS_PER.get((named["unit"] or "").lower(), unix):
+    if stated:
         return stamps * stated
-    # In steps of one it counts samples.
-    return None if counter_skips(stamps) is not None and np.median(np.diff(stamps)) == 1 else stamps * fitting
+    # A device's or a system's own time may be in any unit, such as ticks or days.
+    return None if named["owner"] else stamps * fitting
 
 
 def _times_of_day(cells: pd.Series) -> np.ndarray:

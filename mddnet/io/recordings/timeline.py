@@ -154,14 +154,19 @@ def counter_skips(values: np.ndarray, *, may_repeat: bool = False) -> np.ndarray
     if wraps > 2:  # A Ganglion starts each round with 0, and goes on with 101.
         lowest = levels[1] - step
         values = np.maximum(values, lowest)
-    cycle = int(levels[-1] - lowest + step)
+        ends = levels[1:-1][np.diff(levels[1:]) > step * _FEWEST_COUNTS]
+        if len(ends) and (strays := np.sum(values > ends[0])) <= wraps + 1:
+            # An Emotiv ends each round with the battery's charge. A rarer value is a damaged packet's.
+            values = np.minimum(values, ends[0] + step * (strays > wraps / 2))
+    cycle = int(values.max() - lowest + step)
     moves = values[changes] - values[changes - 1]
     if wraps and (cycle <= _LONGEST_ODD_CYCLE or cycle.bit_count() == 1):
         moves %= cycle
     skips = np.full(len(values), np.nan)
     if packet == 1:  # A row that was written twice breaks the signal too.
         skips[1:][np.diff(values) == 0] = 0
-    skips[changes] = np.where(moves == step, np.nan, np.maximum(moves / step - 1, 0) * packet)
+    # Less than a whole step is no loss: a device's milliseconds may go up by 4, and now and then by 3 or 5.
+    skips[changes] = np.where(np.abs(moves - step) < step, np.nan, np.maximum(moves / step - 1, 0) * packet)
     return skips
 
 
