@@ -25,6 +25,7 @@ _REFERENCES = {
 }
 _SCALP_MEAN = r"\b(CAR|(COMMON|GLOBAL|THEN|TO|TO THE) AVERAGE(?! OF| MASTOID| EAR))\b"
 _MEAN = {"AVERAGE", "AVERAGED", "AVG", "MEAN", "CAR"}
+_FEW = {"TWO", "2", "BOTH", "PAIR"}
 # In a reference's description, what puts it beside the place that is named, or makes it several or another kind.
 _HEDGE = re.compile(
     r"\b(BETWEEN|NEAR|CLOSE|NEXT|ADJACENT|AROUND|ANTERIOR|POSTERIOR|FRONT|BEHIND|ABOVE|BELOW|\d*[CM]M|NO|NOT|NON|OR|EACH"
@@ -99,7 +100,7 @@ def reference_name(text: str, egi_net: int | None = 128) -> str | None:
     if electrodes in map(set, EAR_PAIRS):
         return "linked_ears"
     if is_mean:
-        return None if electrodes else "average"
+        return None if electrodes or not _FEW.isdisjoint(words) else "average"
     return electrodes.pop() if len(electrodes) == 1 else None
 
 

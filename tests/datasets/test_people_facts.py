@@ -118,6 +118,7 @@ REFERENCES = {
         "Cz online, linked mastoids offline",
         "linked mastoids, then common average",
         "average of C3 and C4",
+        "average of the two reference electrodes",
         "nose tip",
     ],
 }

@@ -159,3 +159,25 @@ def test_a_heading_that_spans_the_items_is_not_the_first_of_them(tmp_path, merge
             book.active.merge_cells(cells)
         book.save(tmp_path / "participants.csv")
     assert targets(listed(tmp_path, "phq9"), "phq9") == TOTALS
+
+
+@pytest.mark.parametrize("total", ["phq_total", "PHQ-9"])
+def test_answers_that_go_up_to_5_are_items_too(tmp_path, total):
+    answers = {name: [value + 2 for value in values] for name, values in items("phq_{}", 8).items()}
+    columns = answers | {"phq_9": [5, 2, 5, 3, 2, 4, 5, 2], total: TOTALS}
+    assert targets(listed(write_table(tmp_path, columns), "phq9"), "phq9") == TOTALS
+
+
+def test_rows_of_sums_in_any_language_do_not_make_an_item_a_total(tmp_path):
+    columns = items("phq_{}", 9) | {"phq_total": TOTALS}
+    with (write_table(tmp_path, columns) / "participants.csv").open("a") as table:
+        print("Summe", "", *[14] * 9, 27, sep=",", file=table)
+        print("Anzahl", "", *[12] * 10, sep=",", file=table)
+    assert targets(listed(tmp_path, "phq9"), "phq9")[: len(TOTALS)] == TOTALS
+
+
+def test_low_totals_are_not_answers_with_codes(tmp_path):
+    low = [0, 2, 9, 5, 7, 1, 8, 3]
+    assert targets(listed(write_table(tmp_path, {"phq2": ANSWERS[0], "phq9": low}), "phq9"), "phq9") == low
+    with pytest.raises(UserError, match="bdi_1 and bdi_2 could each be bdi"):
+        listed(write_table(tmp_path, {"bdi_1": TOTALS, "bdi_2": low}), "bdi")

@@ -4,6 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from functools import lru_cache
+from statistics import fmean
 
 from mddnet.datasets.participants.scores import SCALES, TOTAL, scale_of
 from mddnet.errors import UserError
@@ -18,6 +19,7 @@ _HIGHEST_ANSWER_ELSEWHERE = 6
 _NO_ANSWER = {7, 8, 9, 55, 66}
 _SHARE_OF_TYPOS = 0.1
 _FEWEST_WITH_A_TYPO = 8
+_FEWEST_IN_A_FULL_SET = 7
 _FORMS = SCALES | {"phq9": "phq9?", "gad7": "gad7?", "mmse": "mmse"}
 # So many items make a bare "phq" or "gad" another questionnaire.
 _OTHER_LENGTHS = {"phq": (2, 4, 8, 15), "gad": (2,)}
@@ -55,9 +57,21 @@ def _families(headings: Iterable[str]) -> dict[str, set[int]]:
 
 
 def _are_answers(values: Sequence[float], highest: int) -> bool:
-    beyond = [value for value in values if highest < value < 77 and value not in _NO_ANSWER]
+    # Codes stand apart from the answers. Low totals run on through 5 and 6 into 7, 8 and 9.
+    codes = () if any(highest < value < min(_NO_ANSWER) for value in values) else _NO_ANSWER
+    beyond = [value for value in values if highest < value < 77 and value not in codes]
     typos = max(_SHARE_OF_TYPOS * len(values), len(values) >= _FEWEST_WITH_A_TYPO)
     return len(set(beyond)) <= 2 and len(beyond) <= typos
+
+
+def _is_like_its_siblings(own: Sequence[float], siblings: Sequence[Sequence[float]]) -> bool:
+    """Whether a column is one of a full set of answers, even if they go up to 5 or have rows of sums below them."""
+    mine, *theirs = (sorted(values)[: 3 * len(values) // 4] or [0] for values in (own, *siblings))
+    answers = [values for values in theirs if values[-1] <= _HIGHEST_ANSWER_ELSEWHERE]
+    if len(answers) + 1 < _FEWEST_IN_A_FULL_SET or mine[-1] > _HIGHEST_ANSWER_ELSEWHERE:
+        return False
+    # A total is several times as large as any of its items.
+    return fmean(mine) < 1.5 * max(map(fmean, answers))
 
 
 def _items(headings: Mapping[str, str], values: Callable[[str], Sequence[float]]) -> set[str]:
@@ -73,8 +87,15 @@ def _items(headings: Mapping[str, str], values: Callable[[str], Sequence[float]]
         has_total = heading[-1].isdigit() and name in scales and list(scales.values()).count(scales[name]) > 1
         is_total = re.search(r"total|(^|[\d_])(tot|sum)", heading)
         highest = HIGHEST_ANSWER if name in scales else _HIGHEST_ANSWER_ELSEWHERE
-        if (has_siblings or has_total) and not is_total and _are_answers(values(name), highest):
+        if is_total or not (has_siblings or has_total):
+            continue
+        if _are_answers(values(name), highest):
             items.add(name)
+        elif name in scales:
+            stems = _stems(heading).keys()
+            siblings = [values(one) for one, its in headings.items() if one != name and stems & _stems(its).keys()]
+            if _is_like_its_siblings(values(name), siblings):
+                items.add(name)
     return items
 
 
