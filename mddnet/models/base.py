@@ -134,6 +134,8 @@ class FitContext:
         log_dir: This fit's TensorBoard series.
         after_epoch: Called with the epoch and the share of the fit that is done; the model can predict by then.
         refitted: False where `conclude` is called on a model that has not been fitted, under ``refit=false``.
+        centred: `conclude` is given samples that were centred on all of their site's controls, so no fold holds
+            anyone out of them.
     """
 
     seed: int = 0
@@ -141,6 +143,7 @@ class FitContext:
     log_dir: Path | None = None
     after_epoch: Callable[[int, float], None] | None = None
     refitted: bool = True
+    centred: bool = False
 
 
 class FittedModel(ABC, Generic[S]):

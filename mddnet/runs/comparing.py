@@ -253,8 +253,12 @@ def compare(config: Mapping[str, Any]) -> Path:
             record["warnings"].append(f"Some runs are not paired, and get no difference: {'; '.join(reasons)}.")
         record["warnings"] += [*data_warnings(dict(zip(_names(runs), paths, strict=True))), *_warnings(runs)]
         record["verdict"] = verdict(differences)
-        trained = {name: run.record.get("summary") for name, run in zip(_names(runs), runs, strict=True)}
-        record["notes"] = [f"{name}: {sentence}" for name, sentence in trained.items() if sentence]
+        record["notes"] = [
+            f"{name}: {sentence}"
+            for name, run in zip(_names(runs), runs, strict=True)
+            for sentence in (run.record.get("summary"), run.record.get("adaptation", {}).get("methods"))
+            if sentence
+        ]
         record["about"] = list({about["name"]: about for run in runs for about in run.record["about"]}.values())
         folder.report(record)
     _print(table, differences)

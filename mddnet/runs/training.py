@@ -17,7 +17,7 @@ from mddnet.cohort.sample import Sample, targets_of
 from mddnet.cohort.study import Study
 from mddnet.console import quiet_libraries, say, warn
 from mddnet.errors import UnsavableError
-from mddnet.evaluation.adaptation import Home, Moments, is_control
+from mddnet.evaluation.adaptation import ENOUGH_SENSITIVITY, Home, Moments, is_control
 from mddnet.evaluation.loop import Loop, Outcome
 from mddnet.evaluation.novelty import Reference
 from mddnet.evaluation.scorecard import Scorecard
@@ -139,7 +139,9 @@ def _evaluate(job: TrainJob, study: Study, splits: pd.DataFrame, folder: RunFold
         metrics["validation"] = {"metric": job.validation_metric, "value": scores[job.validation_metric].mean()}
     model = outcome.refitted or loop.new_model()
     context = logged.context(None) if refit else FitContext(seed, job.trainer, refitted=False)
-    findings = model.conclude(everyone if sites else examples, folds, outcome.findings, context)
+    findings = model.conclude(
+        everyone if sites else examples, folds, outcome.findings, replace(context, centred=bool(sites))
+    )
     for name, table in (findings | group_statistics(study.samples, task, study.layout)).items():
         write_csv(folder.path / "findings" / f"{name}.csv", table)
     write_audited(
@@ -181,16 +183,28 @@ def _centring_record(sites: SiteCentring, study: Study, folds: Sequence[Fold], f
     """What ``run.json`` adds under ``adapt.controls``. ``cohort.csv`` gains who adapted a left-out site."""
     given_up, table = sites.given_up(study.samples, folds), roster.cohort_table(study.members, study.preprocessing)
     write_csv(folder / "cohort.csv", table.assign(adapted_site=table["used"] & table["subject"].isin(given_up)))
-    summary = "Each site was centred on its own controls."
-    methods = (
-        f"Inside each fold, the features of each training site were centred on its training controls "
-        f"{sites.centring.how}, by a shift that was shrunk for its noise. The outputs were then shifted so that the "
-        f"sites' controls matched when they were held out in up to {INNER_FOLDS} inner folds."
-    )
+    summary, methods = [], []
+    if any(len({sites.sites[study.samples[n].subject] for n in fold.train}) > 1 for fold in folds):
+        summary.append("Each site was centred on its own controls.")
+        methods.append(
+            f"Inside each fold, the features of each training site were centred on its training controls "
+            f"{sites.centring.how}, by a shift that was shrunk for its noise. The outputs were then shifted so that "
+            f"the sites' controls matched when they were held out in up to {INNER_FOLDS} inner folds."
+        )
     if given_up:
-        unscored = f"A site that was left out was adapted with {sites.controls} of its controls, who were not scored."
-        summary, methods = f"{summary} {unscored}", f"{methods} {unscored}"
-    return {"summary": summary, "centring": methods}
+        summary.append(
+            f"A site that was left out was adapted with {sites.controls} of its controls, who were not scored."
+        )
+        methods.append(
+            f"{summary[-1]} Its features were centred {sites.centring.how}, and its outputs were shifted so that these "
+            f"controls matched the training controls, held out in up to {INNER_FOLDS} inner folds."
+        )
+    if given_up and sites.task == "classification":
+        methods.append(
+            f"Its log odds were then raised wherever the inner folds' sensitivity was below both {ENOUGH_SENSITIVITY} "
+            "and their specificity."
+        )
+    return {"summary": " ".join(summary), "centring": " ".join(methods)}
 
 
 def _home(job: TrainJob, study: Study, centred: Moments | None, folder: Path) -> Home | None:

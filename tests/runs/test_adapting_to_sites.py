@@ -84,6 +84,19 @@ def test_adapted_stands_beside_unadapted_on_people_who_had_no_part_in_it(lab, tr
     assert "adapted to a site with 5" in methods.methods(files)[0]
 
 
+def test_a_comparison_says_which_run_was_adapted(trained, adapted, tmp_path):
+    notes = read_json(evaluate(tmp_path, f"compare=[{trained.path},{adapted.path}]").path / "run.json")["notes"]
+    assert [note.partition(":")[0] for note in notes if "adapted to a site with 5" in note] == ["adapted"]
+
+
+def test_cpm_does_not_permute_features_that_were_centred_with_its_test_people(lab, tmp_path):
+    cpm = ("model=cpm_svr", "features.space=sensor", "preprocess.window_seconds=10", "model.top_k=20", FAST)
+    words = ("preprocess.asr_cutoff=null", "protocol.folds=2", "protocol.repeats=1", "model.permutations=3")
+    run = train(tmp_path, *lab["both"], *cpm, *words, "adapt.controls=4")
+    assert not (run.path / "findings" / "cpm_permutation.csv").exists()
+    assert any("permutation test was not run" in note for note in read_json(run.path / "run.json")["notes"])
+
+
 def test_the_adapted_model_travels_and_knows_its_controls(lab, adapted, tmp_path):
     sent = shutil.copytree(adapted.path / "model", tmp_path / "sent")
     assert '"p1' not in (sent / "model.json").read_text()
@@ -189,7 +202,9 @@ def test_training_adapts_each_left_out_site(lab, tmp_path):
     people = run.table("cohort").set_index("subject")
     assert people.query("adapted_site").groupby("site")["diagnosis"].agg(list).tolist() == [[0] * 4] * 2
     assert set(run.table("predictions")["subject"]) == set(people.index[~people["adapted_site"]])
-    assert "4 of its controls, who were not scored" in methods.methods(read_run(run.path))[0]
+    said = methods.methods(read_run(run.path))[0]
+    assert "4 of its controls, who were not scored" in said and "log odds were then raised" in said
+    assert "each training site were centred" not in said  # Each fold has only one.
     plain = train(tmp_path / "plain", *words)
     assert run.metrics["subject"]["brier"]["value"] < plain.metrics["subject"]["brier"]["value"]
 

@@ -115,7 +115,14 @@ class FittedCpmSvr(FittedModel[CpmSvr]):
             "cpm_networks": tables.network_table(predictions, diagnosis, self.task),
             **tables.confounder_tables(people, confounders, self.predictor.networks, self.layout),
         }
+        if context.centred:
+            self.notes.append("CPM's own tables show its predictions before the sites' outputs were shifted.")
         if not self.settings.permutations or not context.refitted:
+            return concluded
+        if context.centred:
+            self.notes.append(
+                "CPM's permutation test was not run: it cannot centre the sites inside its folds. Use audit=full."
+            )
             return concluded
         if len(people.target) < len(samples) or any(np.intersect1d(fold.train, fold.test).size for fold in folds):
             self.notes.append("CPM's permutation test was not run: it needs folds that hold people out, not windows.")
