@@ -26,8 +26,9 @@ def ear_pair(signal: Signal, read: Sequence[str] = ()) -> tuple[str, ...]:
 
 
 def _nearby_amplitude(sample: np.ndarray, sfreq: float, distances: np.ndarray) -> float:
-    """The amplitude of the three nearest of (electrodes, whole seconds of samples), as a share of the median one's."""
-    seconds = sample.reshape(len(sample), -1, min(round(sfreq), sample.shape[1]))
+    """The amplitude of the three nearest of (electrodes, samples), as a share of the median one's."""
+    size = min(round(sfreq), sample.shape[1])
+    seconds = sample[:, : sample.shape[1] // size * size].reshape(len(sample), -1, size)
     hz = rfftfreq(seconds.shape[2], 1 / sfreq)
     spectra = rfft((seconds - seconds.mean(axis=2, keepdims=True)) * np.hanning(seconds.shape[2]))
     spectra = spectra[..., (hz >= _SMOOTH_HZ[0]) & (hz <= _SMOOTH_HZ[1])]

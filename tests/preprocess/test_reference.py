@@ -1,5 +1,7 @@
 """The default cleaning gives one signal, whatever a file was recorded against."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -38,6 +40,11 @@ def test_any_reference_gives_the_same_clean_signal(blinking, electrode, saved, n
     assert expected.quality["asr_share"] > 0
     assert (clean.quality["reference"], clean.quality["n_interpolated"]) == ("average", 0)
     assert relative_error(clean.stretches[0], expected.stretches[0]) < 1e-6
+
+
+def test_a_reference_is_found_in_stretches_shorter_than_a_second():
+    signal = recorded_against(quiet_eeg(), "Cz")
+    assert reference_electrode(replace(signal, stretches=tuple((n, n + 100) for n in range(0, 2100, 100)))) == "Cz"
 
 
 def test_a_lost_electrode_is_interpolated_and_the_note_says_how_to_name_a_reference():
