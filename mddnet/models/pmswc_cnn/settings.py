@@ -114,8 +114,8 @@ class PmswcCnn(NeuralModel):
             sentences.append(f"Its inputs were {listed(steps)}")
         if any(self.two_sided_shares):
             sentences.append(
-                "Inception's pooling branches measured the distance from the training people's mean in either "
-                f"direction, and their share of the read-out's input was {_one_of(self.two_sided_shares)}"
+                f"A share of {_one_of(self.two_sided_shares)} of the read-out's input went to further Inception "
+                "branches, which measure the distance from the training people's mean in either direction"
             )
         if self.normalise and self.network != "pooled":
             sentences.append(
