@@ -6,6 +6,7 @@ from mddnet.cli.config import compose_config
 from mddnet.cohort.sample import Block, Sample
 from mddnet.console import quiet_libraries
 from mddnet.models.base import FitContext, make_model
+from mddnet.threads import one_thread
 
 LAYOUT = {"parts": ["plv", "mswc"], "frequencies": list(np.geomspace(0.5, 70, 45)), "channels": list("abcdefgh")}
 PLANTED_ROWS, PLANTED_PAIR = slice(20, 29), 9  # the pair b-e
@@ -24,6 +25,6 @@ def cohort(n_people, seed, where=(slice(None), PLANTED_ROWS, PLANTED_PAIR), size
 def fitted(samples, *overrides, task="regression", layout=LAYOUT):
     config = compose_config(["model.ensemble=1", "model.width=16", "model.least_examples=96", *overrides])
     model = make_model(config["model"], task, layout)
-    with quiet_libraries():
+    with quiet_libraries(), one_thread():
         model.fit(samples, FitContext(0, config["trainer"]))
     return model
