@@ -44,7 +44,7 @@ def preload(*modules: str) -> None:
     """Have the workers start and import these now, while this process is busy with its own imports."""
     for worker in [] if _users_backend() else _other_workers():
         with suppress(BrokenExecutor):  # It was killed while idle, and is replaced when there is work for it.
-            worker.submit(load, modules)
+            worker.begin(load, modules)
 
 
 def stop_workers() -> None:
@@ -133,10 +133,10 @@ def _first_answer(worker: Worker, call: bytes, parcel: Parcel) -> bytes | Handed
         return HandedBack.OTHER_CODE
     if worker.has_started:
         with suppress(BrokenExecutor):
-            if (result := worker.submit(answer, call, parcel).result()) is not HandedBack.OTHER_CODE:
+            if (result := worker.call(answer, call, parcel)) is not HandedBack.OTHER_CODE:
                 return result
         worker.reset()
-    if (result := worker.submit(answer, call, parcel).result()) is HandedBack.OTHER_CODE:
+    if (result := worker.call(answer, call, parcel)) is HandedBack.OTHER_CODE:
         worker.refused = parcel.digest or None
     return result
 
@@ -155,7 +155,7 @@ def _on_this_machine(calls: Sequence[Callable[..., Any]], parcel: Parcel) -> Fin
         try:
             answers.put((first, result := _first_answer(worker, packed(calls[first]), parcel)))
             while result is not HandedBack.OTHER_CODE and (number := taken()) is not None:
-                answers.put((number, result := worker.submit(answer, packed(calls[number]), parcel).result()))
+                answers.put((number, result := worker.call(answer, packed(calls[number]), parcel)))
         except BaseException as error:
             waiting.clear()
             answers.put(error)

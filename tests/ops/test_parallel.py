@@ -1,3 +1,4 @@
+import multiprocessing
 import os
 import random
 import threading
@@ -16,7 +17,7 @@ from sklearn.dummy import DummyClassifier
 from mddnet import models
 from mddnet.errors import UserError
 from mddnet.evaluation import meter
-from mddnet.parallel import side_by_side, using
+from mddnet.parallel import side_by_side, stop_workers, using
 from mddnet.storage import read_csv
 from mddnet.threads import one_thread
 from tests.support.commands import wait_until
@@ -127,6 +128,18 @@ def test_kept_workers_follow_the_callers_folder_and_environment(tmp_path, monkey
     monkeypatch.setenv("LAB_SITE", "north")
     found = results([lambda: (os.getpid(), os.getcwd(), os.environ.get("LAB_SITE"))] * 2)  # noqa: PTH109
     assert found[1] == (worker, str(tmp_path), "north")
+
+
+def test_a_worker_that_has_grown_is_kept_and_may_start_processes():
+    def grow():
+        os.ballast = np.ones(50_000_000)  # 400 MB that outlast the call, as a library's would.
+        time.sleep(1.1)  # loky's executor looks at a worker's memory once a second.
+        return os.getpid(), multiprocessing.current_process().daemon
+
+    worker = results([os.getpid] * 2)[1]
+    assert results([int, grow])[1] == (worker, False)
+    assert results([os.getpid] * 2)[1] == worker
+    stop_workers()
 
 
 def test_one_thread_limits_every_library_and_restores_it():

@@ -30,6 +30,8 @@ def test_every_model_finds_its_planted_effect_and_none_in_a_null_cohort(model, t
     words = [f"model={model}", "dataset.people=24", "refit=false"]
     if model == "pmswc_cnn":
         words.append("model.ensemble=2")
+    if model == "riemann":  # The average reference removes a rhythm that all electrodes share.
+        words.append("preprocess.reference=linked_ears")
     if model == "cpm_svr":
         words.append(f"features.subjects_dir={request.getfixturevalue('shared_data')}")
     planted = train(tmp_path / "planted", *words, f"dataset.effect_kind={EFFECTS[model]}").metrics["subject"]["auroc"]
