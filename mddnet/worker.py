@@ -56,7 +56,7 @@ def _serve(connection: Connection, parent: int) -> None:
             surroundings, function, args, is_awaited = connection.recv()
             try:
                 _as_in_caller(*surroundings)
-                outcome = function(*args), None
+                outcome: tuple[Any, str | None] = function(*args), None
             except BaseException as error:
                 outcome = error, traceback.format_exc()
             if is_awaited:
