@@ -1,11 +1,12 @@
 """A regularised linear model on covariance matrices, in the tangent space at the training people's mean."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 
 from mddnet.cohort.sample import Sample
+from mddnet.features.centring import of_eigenvalues
 from mddnet.features.layout import Layout
 from mddnet.models.base import Account, FitContext
 from mddnet.models.classical.learners import Learner
@@ -23,13 +24,8 @@ _MAX_STEPS = 50
 _TOLERANCE = 1e-7
 
 
-def _of_eigenvalues(function: Callable[[np.ndarray], np.ndarray], matrices: np.ndarray) -> np.ndarray:
-    values, axes = np.linalg.eigh(matrices)
-    return (axes * function(values)[..., None, :]) @ axes.mT
-
-
 def _inverse_root(matrix: np.ndarray) -> np.ndarray:
-    return _of_eigenvalues(lambda values: values**-0.5, matrix)
+    return of_eigenvalues(lambda values: values**-0.5, matrix)
 
 
 def riemannian_mean(covariances: np.ndarray, weights: np.ndarray) -> np.ndarray:
@@ -39,14 +35,14 @@ def riemannian_mean(covariances: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """
     mean, pace, previous = np.average(covariances, axis=0, weights=weights), 1.0, np.inf
     for _ in range(_MAX_STEPS):
-        root, whitener = _of_eigenvalues(np.sqrt, mean), _inverse_root(mean)
-        step = np.average(_of_eigenvalues(np.log, whitener @ covariances @ whitener), axis=0, weights=weights)
+        root, whitener = of_eigenvalues(np.sqrt, mean), _inverse_root(mean)
+        step = np.average(of_eigenvalues(np.log, whitener @ covariances @ whitener), axis=0, weights=weights)
         size = float(np.linalg.norm(step))
         if size < _TOLERANCE:
             break
         # Whole steps overshoot when the matrices are far apart.
         pace, previous = pace / 2 if size >= previous else pace, size
-        mean = root @ _of_eigenvalues(np.exp, pace * step) @ root
+        mean = root @ of_eigenvalues(np.exp, pace * step) @ root
     return mean
 
 
@@ -55,7 +51,7 @@ def tangent_vectors(covariances: np.ndarray, whitener: np.ndarray) -> np.ndarray
 
     ``whitener`` is W, the inverse square root of the reference. A vector's norm is C's distance from the reference.
     """
-    logarithm = _of_eigenvalues(np.log, whitener @ covariances @ whitener)
+    logarithm = of_eigenvalues(np.log, whitener @ covariances @ whitener)
     first, second = np.triu_indices(len(whitener))
     return logarithm[:, first, second] * np.where(first == second, 1, np.sqrt(2))
 
