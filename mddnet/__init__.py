@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from mddnet.cohort.study import FeatureSet
     from mddnet.features.pmswc import pmswc
     from mddnet.runs.run import Run
-    from mddnet.runs.scoring import TrainedModel
+    from mddnet.runs.trained_model import TrainedModel
 
 __version__ = "0.3.0"
 __all__ = [
@@ -49,7 +49,7 @@ __getattr__, __dir__ = exported(
         "score": "api",
         "Run": "runs.run",
         "FeatureSet": "cohort.study",
-        "TrainedModel": "runs.scoring",
+        "TrainedModel": "runs.trained_model",
         "evaluate": "cli.python",
         "train": "cli.python",
         "pmswc": "features.pmswc",

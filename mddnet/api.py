@@ -29,8 +29,8 @@ from mddnet.runs import comparing, training
 from mddnet.runs.applying import trusted
 from mddnet.runs.run import Run
 from mddnet.runs.saved_model import SavedModel
-from mddnet.runs.scoring import TrainedModel
 from mddnet.runs.summary import cohort_warnings
+from mddnet.runs.trained_model import TrainedModel
 from mddnet.settings import Task
 from mddnet.shared import Shared, shared_keys
 from mddnet.storage import plain

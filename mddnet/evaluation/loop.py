@@ -2,7 +2,6 @@
 
 import random
 import shutil
-from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, closing, contextmanager, nullcontext
 from dataclasses import dataclass, field, replace
@@ -19,40 +18,15 @@ from mddnet.console import quiet_libraries
 from mddnet.errors import UserError
 from mddnet.evaluation.meter import Gauge, metered
 from mddnet.evaluation.metrics import score
+from mddnet.evaluation.outcome import FoldResult, Outcome, as_table, joined_folds, stored_result
 from mddnet.models.base import Findings, FitContext, FittedModel, Fold
 from mddnet.parallel import side_by_side, using
 from mddnet.process_state import same_generators
 from mddnet.sending import is_importable
-from mddnet.storage import plain, read_json, write_json
+from mddnet.storage import write_json
 from mddnet.threads import one_thread
 from mddnet.user_code.references import given_objects, instantiate, short_name
-from mddnet.user_code.running import gist, is_users_warning, running
-
-# Columns by name, as JSON holds them.
-JsonTable = dict[str, list[Any]]
-
-
-@dataclass(frozen=True)
-class FoldResult:
-    """What one fold leaves behind, in JSON's own types so that a resumed fold equals a fresh one."""
-
-    predictions: JsonTable
-    windows: JsonTable
-    history: JsonTable
-    findings: dict[str, JsonTable]
-    notes: list[str]
-
-
-@dataclass(frozen=True)
-class Outcome:
-    """All folds joined. ``predictions`` has a row per test sample and ``windows`` one per test window."""
-
-    predictions: pd.DataFrame
-    windows: pd.DataFrame
-    history: pd.DataFrame
-    findings: Findings
-    notes: list[str]
-    refitted: FittedModel | None = None
+from mddnet.user_code.running import running
 
 
 @dataclass(frozen=True)
@@ -116,14 +90,6 @@ def _explain(model: FittedModel, samples: Sequence[Sample]) -> Findings:
     }
 
 
-def _as_table(frame: pd.DataFrame) -> JsonTable:
-    return plain(frame.to_dict(orient="list"))
-
-
-def _joined(tables: Sequence[JsonTable]) -> pd.DataFrame:
-    return pd.concat([pd.DataFrame(table) for table in tables], ignore_index=True).infer_objects()
-
-
 @dataclass(frozen=True)
 class Loop:
     """Fits a new model on each fold's training samples and scores its test samples.
@@ -158,7 +124,7 @@ class Loop:
     ) -> Outcome:
         """``refit`` is fitted on as well, beside the folds. ``later`` fits will follow, and count in the estimate."""
         stored = [self.store / f"{number}.json" if self.store else None for number in range(len(folds))]
-        results = [_stored_result(path) for path in stored]
+        results = [stored_result(path) for path in stored]
         missing = [number for number, result in enumerate(results) if result is None]
         with using(1) if self.in_turn else nullcontext(), metered(len(missing) + bool(refit), later) as meter:
             calls: list[Callable[..., Any]] = [
@@ -186,7 +152,7 @@ class Loop:
                         meter.finish(len(missing))
                 next(finished, None)  # A generator that is closed before its end takes its workers with it.
         fresh = iter(made[position] for position in range(len(missing)))
-        return _joined_folds([result or next(fresh) for result in results], made.get(-1))
+        return joined_folds([result or next(fresh) for result in results], made.get(-1))
 
     def user_code(self) -> list[object]:
         """The user's own objects that a fit runs."""
@@ -237,10 +203,10 @@ class Loop:
             log_scalars(context.log_dir, {f"test/{name}": float(value) for name, value in figures.items()})
         history = pd.DataFrame([{**where, **row, **tracked.get(int(row["epoch"]), {})} for row in model.history])
         return FoldResult(
-            predictions=_as_table(predictions),
-            windows=_as_table(windows),
-            history=_as_table(history),
-            findings={name: _as_table(table.assign(**where)) for name, table in findings.items()},
+            predictions=as_table(predictions),
+            windows=as_table(windows),
+            history=as_table(history),
+            findings={name: as_table(table.assign(**where)) for name, table in findings.items()},
             notes=model.notes,
         )
 
@@ -285,33 +251,3 @@ def _fit(model: FittedModel, samples: Sequence[Sample], context: FitContext, gau
     shown_samples = [sample.knowing(model.settings.named_covariates()) for sample in samples]
     with _heard(model, context.trainer.get("callbacks")):
         model.fit(shown_samples, replace(context, after_epoch=after_epoch))
-
-
-def _joined_notes(folds: Sequence[Sequence[str]], refit: Sequence[str]) -> list[str]:
-    """Each note once, in the words of the first fold that has it."""
-    first = {gist(note): note for notes in reversed(folds) for note in notes}
-    counts = Counter(kind for notes in folds for kind in set(map(gist, notes)))
-    joined = [
-        note if counts[kind] == len(folds) else f"In {counts[kind]} of {len(folds)} folds: {note}"
-        for kind, note in sorted(first.items())
-    ]
-    return joined + [f"In the refit: {note}" for note in refit if is_users_warning(note) and gist(note) not in first]
-
-
-def _joined_folds(results: Sequence[FoldResult], refitted: FittedModel | None) -> Outcome:
-    names = dict.fromkeys(name for result in results for name in result.findings)
-    return Outcome(
-        predictions=_joined([result.predictions for result in results]),
-        windows=_joined([result.windows for result in results]),
-        history=_joined([result.history for result in results]),
-        findings={name: _joined([r.findings[name] for r in results if name in r.findings]) for name in names},
-        notes=_joined_notes([result.notes for result in results], refitted.notes if refitted else []),
-        refitted=refitted,
-    )
-
-
-def _stored_result(path: Path | None) -> FoldResult | None:
-    try:
-        return FoldResult(**read_json(path)) if path else None
-    except (OSError, ValueError, TypeError):
-        return None

@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
@@ -13,7 +13,7 @@ from pydantic import PositiveFloat
 from mddnet.cohort import roster
 from mddnet.cohort.sample import Sample
 from mddnet.cohort.screening import cohort_mains, copies, take_surveys
-from mddnet.console import quiet_libraries, say, warn
+from mddnet.console import quiet_libraries
 from mddnet.datasets.account import Accounts, stated_condition
 from mddnet.datasets.account.channels import Disagreement
 from mddnet.datasets.account.events import plain_words, without_codes
@@ -31,9 +31,8 @@ from mddnet.io.recordings import find_recordings
 from mddnet.io.source import Source
 from mddnet.migration import upgraded
 from mddnet.presets import preset
-from mddnet.process_state import left_as_found
 from mddnet.runs.adapt_settings import AdaptSettings
-from mddnet.runs.adapting import adaptation_record, adaptation_warnings, adapted, check_adaptable
+from mddnet.runs.adapting import adaptation_record, adapted
 from mddnet.runs.applying import (
     full_config,
     make_features,
@@ -51,7 +50,8 @@ from mddnet.storage import write_csv
 from mddnet.words import counted, few, listed
 
 if TYPE_CHECKING:
-    from mne.io import BaseRaw
+    pass
+
 
 _ROWS_SHOWN = 40
 _READING_KEYS = re.compile(r"dataset\.(channel_map|channel_names|sfreq|stream|prefer|unit|reference)")
@@ -68,7 +68,7 @@ class Reading(Settings):
     prefer: Literal["file", "sidecar"] | None
 
 
-def _files(place: Path, saved: SavedModel, key: str) -> dict[str, Path]:
+def files_at(place: Path, saved: SavedModel, key: str) -> dict[str, Path]:
     """By the names that outputs give them."""
     if not place.exists():
         raise UserError(f"{key}={place} does not exist. Name an EEG file, or a folder of them.")
@@ -131,7 +131,7 @@ def members_at(
 ) -> tuple[list[roster.Member], list[str]]:
     """The surveyed recordings of the file or folder that the setting ``key`` names; and warnings."""
     reading = Reading.parse(upgraded(config)["reading"], "reading")
-    members, warnings = _members(list(_files(place.expanduser(), saved, key).items()), reading, saved)
+    members, warnings = _members(list(files_at(place.expanduser(), saved, key).items()), reading, saved)
     take_surveys(members, Shared.of(config))
     return members, warnings
 
@@ -197,7 +197,7 @@ def _table(members: Sequence[roster.Member], saved: SavedModel) -> pd.DataFrame:
     return pd.DataFrame(rows).astype({"windows": "Int64", "clean_seconds": float})
 
 
-def _warnings(table: pd.DataFrame, members: Sequence[roster.Member], saved: SavedModel) -> list[str]:
+def scoring_warnings(table: pd.DataFrame, members: Sequence[roster.Member], saved: SavedModel) -> list[str]:
     files = table["file"]
     samples = [saved.at_site(_sample(member)) for member in roster.used(members)]
     warnings = model_warnings(saved, samples, list(files[table["in_training"]]), list(files[table["unlike_training"]]))
@@ -209,7 +209,7 @@ def _warnings(table: pd.DataFrame, members: Sequence[roster.Member], saved: Save
     return [*warnings, *outliers, *note_warnings(members)]
 
 
-def _score(members: Sequence[roster.Member], saved: SavedModel, shared: Shared) -> pd.DataFrame:
+def score_members(members: Sequence[roster.Member], saved: SavedModel, shared: Shared) -> pd.DataFrame:
     _make_features(members, saved, shared)
     if not roster.used(members):
         raise UserError(f"No recording could be scored. {members[0].recording.file}: {members[0].reason}")
@@ -217,87 +217,21 @@ def _score(members: Sequence[roster.Member], saved: SavedModel, shared: Shared) 
     return _table(members, saved)
 
 
-class TrainedModel:
-    """What `load_model` returns.
-
-    Attributes:
-        task: ``"classification"`` or ``"regression"``.
-        target: ``"diagnosis"``, or the score's name.
-    """
-
-    def __init__(self, saved: SavedModel, shared: Shared) -> None:
-        self._saved, self._shared = saved, shared
-        self.task, self.target = saved.goal.name, saved.goal.target
-
-    @left_as_found()
-    def predict(
-        self, recordings: "Iterable[BaseRaw | str | Path] | BaseRaw | str | Path", **reading: Any
-    ) -> pd.DataFrame:
-        """Take recordings through the model's own cleaning and features. Nothing is refitted.
-
-        Args:
-            recordings: Files or mne Raw objects. The cache keeps a copy of a Raw's samples.
-            **reading: What the files do not say: the keys of ``reading`` in ``conf/evaluate.yaml``.
-
-        Returns:
-            One row for each, in their order, with the columns of ``predictions.csv`` under ``recordings=``. The
-            ``prediction`` is a probability or a score. It is NaN for an unusable recording, and ``reason`` says why.
-        """
-        members, warnings = self._members(recordings, reading, "predict")
-        with quiet_libraries():
-            table = _score(members, self._saved, self._shared)
-        say(training_score(self._saved))
-        for sentence in (*_warnings(table, members, self._saved), *warnings):
-            warn(sentence)
-        return table
-
-    @left_as_found()
-    def adapt(self, recordings: "Iterable[BaseRaw | str | Path] | str | Path", **reading: Any) -> "TrainedModel":
-        """Adapt the model to a site with recordings of about ten healthy people from it, one recording each.
-
-        Args:
-            recordings: Files or mne Raw objects, or one folder of files.
-            **reading: As for `predict`.
-
-        Returns:
-            A new model, for that site; this one is not changed. If this one was adapted, that adaptation is replaced.
-        """
-        check_adaptable(self._saved)
-        if isinstance(recordings, str | Path):
-            recordings = list(_files(Path(recordings).expanduser(), self._saved, "recordings").values())
-        members, warnings = self._members(recordings, reading, "adapt")
-        with quiet_libraries():
-            saved, more = adapted_to(members, self._saved, self._shared)
-        record = adaptation_record(saved)
-        for sentence in (record["adaptation"]["uncertainty"], *record["notes"]):
-            say(sentence)
-        for sentence in (*adaptation_warnings(saved), *more, *warnings):
-            warn(sentence)
-        return TrainedModel(saved, self._shared)
-
-    @left_as_found()
-    def save(self, folder: str | Path) -> Path:
-        """Write the model into a new or empty folder, which `load_model` and ``evaluate.py run=`` then open."""
-        folder = Path(folder).expanduser()
-        if folder.exists() and (folder.is_file() or any(folder.iterdir())):
-            raise UserError(f"{folder} is not an empty folder. Save the model into a new one.")
-        with quiet_libraries():
-            self._saved.save(folder)
-        return folder
-
-    def _members(self, recordings: Any, reading: Mapping[str, Any], verb: str) -> tuple[list[roster.Member], list[str]]:
-        keys = Reading.parse(preset("", "evaluate")["reading"] | reading, "reading")
-        given: Any = [recordings] if isinstance(recordings, str | Path) or is_raw(recordings) else recordings
-        files = [
-            (f"raws[{n}]" if is_raw(one) else str(one), as_path(one, self._shared.cache_dir / "raws", plain_words))
-            for n, one in enumerate(given)
-        ]
-        members, warnings = _members(files, keys, self._saved)
-        if not members:
-            raise UserError(f"{verb} needs at least one recording.")
-        with quiet_libraries():
-            take_surveys(members, self._shared)
-        return members, warnings
+def members_of(
+    recordings: Any, reading: Mapping[str, Any], saved: SavedModel, shared: Shared, verb: str
+) -> tuple[list[roster.Member], list[str]]:
+    keys = Reading.parse(preset("", "evaluate")["reading"] | reading, "reading")
+    given: Any = [recordings] if isinstance(recordings, str | Path) or is_raw(recordings) else recordings
+    files = [
+        (f"raws[{n}]" if is_raw(one) else str(one), as_path(one, shared.cache_dir / "raws", plain_words))
+        for n, one in enumerate(given)
+    ]
+    members, warnings = _members(files, keys, saved)
+    if not members:
+        raise UserError(f"{verb} needs at least one recording.")
+    with quiet_libraries():
+        take_surveys(members, shared)
+    return members, warnings
 
 
 def score_recordings(config: Mapping[str, Any]) -> Path:
@@ -313,11 +247,11 @@ def score_recordings(config: Mapping[str, Any]) -> Path:
             saved, unused = adapted_to(healthy, saved, shared)
             saved.save(folder.path / "model")
             warnings = list(dict.fromkeys([*warnings, *more, *unused]))
-        table = _score(members, saved, shared)
+        table = score_members(members, saved, shared)
         write_csv(folder.path / "predictions.csv", table)
         write_csv(folder.path / "cohort.csv", roster.cohort_table(members, saved.preprocessing))
         record |= {
-            "warnings": [*_warnings(table, members, saved), *warnings],
+            "warnings": [*scoring_warnings(table, members, saved), *warnings],
             "summary": training_score(saved),
             "about": saved.about,
             "classes": asdict(saved.classes),

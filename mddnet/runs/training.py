@@ -18,8 +18,9 @@ from mddnet.cohort.study import Study
 from mddnet.console import quiet_libraries, say, warn
 from mddnet.errors import UnsavableError
 from mddnet.evaluation.adaptation import ENOUGH_SENSITIVITY, Home, Moments, is_control
-from mddnet.evaluation.loop import Loop, Outcome
+from mddnet.evaluation.loop import Loop
 from mddnet.evaluation.novelty import Reference
+from mddnet.evaluation.outcome import Outcome
 from mddnet.evaluation.scorecard import Scorecard
 from mddnet.evaluation.sites import INNER_FOLDS, SiteCentring
 from mddnet.evaluation.splits import check_folds

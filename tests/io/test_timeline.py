@@ -3,8 +3,9 @@
 import numpy as np
 import pytest
 
+from mddnet.io.recordings.clocks import counter_skips
 from mddnet.io.recordings.stored import Unreadable
-from mddnet.io.recordings.timeline import counter_skips, work_out_time
+from mddnet.io.recordings.timeline import work_out_time
 
 RATE = 250
 ROWS = np.arange(15_070)

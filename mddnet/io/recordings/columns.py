@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 
 from mddnet.io.channels import canonical_name
+from mddnet.io.recordings.clocks import counter_skips, rough_rate
 from mddnet.io.recordings.stored import Event
-from mddnet.io.recordings.timeline import Timeline, counter_skips, rough_rate, work_out_time
+from mddnet.io.recordings.timeline import Timeline, work_out_time
 from mddnet.io.tables.values import is_missing
 
 _CLOCK = re.compile(
